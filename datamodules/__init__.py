@@ -1,0 +1,28 @@
+"""Files to recordings to batches. This package never imports `zoo`."""
+
+from typing import Any
+
+from datamodules import catalog
+from datamodules.imports import resolve
+from datamodules.recording import Recording, Signal
+
+# Resolved on first use, so that `Recording` and `read_recording` come without torch.
+_LAZY = {
+    "read_recording": "datamodules.readers:read_recording",
+    "RecordingDataModule": "datamodules.base:RecordingDataModule",
+    "NinaproDB4DataModule": "datamodules.ninapro:NinaproDB4DataModule",
+    **{entry.target.partition(":")[2]: entry.target for entry in catalog.DATASETS.values()},
+}
+
+__all__ = ["Recording", "Signal"]
+__all__ += _LAZY
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve(_LAZY[name])
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

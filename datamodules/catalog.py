@@ -1,0 +1,49 @@
+"""Data sets by name, and where they live on disk."""
+
+import inspect
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import platformdirs
+
+from datamodules.imports import resolve
+from datamodules.messages import unknown
+
+if TYPE_CHECKING:
+    from datamodules.base import RecordingDataModule
+
+
+@dataclass(frozen=True)
+class Entry:
+    target: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+
+DATASETS = {
+    **{
+        f"ninapro-db{n}": Entry("datamodules.ninapro:NinaproDataModule", {"database": n})
+        for n in (1, 2, 3, 4, 5, 7, 8)
+    },
+    "simulated-emg": Entry("datamodules.simulation.emg:SimulatedEmgDataModule"),
+}
+
+
+def data_root() -> Path:
+    """The folder that holds one subfolder per data set."""
+    return Path(os.environ.get("MYOZOO_DATA") or platformdirs.user_cache_dir("myozoo")).expanduser()
+
+
+def open_dataset(name: str, **options: Any) -> "RecordingDataModule":
+    """The DataModule of a named data set; options that are None keep their defaults."""
+    if name not in DATASETS:
+        raise unknown("data set", name, sorted(DATASETS))
+    entry = DATASETS[name]
+    module = resolve(entry.target)
+    options = {key: value for key, value in options.items() if value is not None}
+    parameters = inspect.signature(module).parameters
+    for key in options:
+        if key not in parameters:
+            raise unknown(f"{name} option", key, parameters)
+    return module(**entry.arguments | options)

@@ -1,0 +1,1 @@
+"""Seeded synthetic wearers. They exercise the pipeline and stand for no real person."""

@@ -1,0 +1,110 @@
+"""Cutting recordings apart and joining them, before any windowing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from datamodules.recording import Label, Recording, Signal
+
+HELD_BACK_SHARE = 0.2
+
+
+def by_person(recordings: Sequence[Recording]) -> dict[Label | None, list[Recording]]:
+    people: dict[Label | None, list[Recording]] = {}
+    for recording in recordings:
+        people.setdefault(recording.person, []).append(recording)
+    return people
+
+
+def gestures_in(recordings: Sequence[Recording]) -> list[Label]:
+    """Every gesture label in the recordings, sorted."""
+    labels = {label for recording in recordings for label in recording.labels}
+    if len({isinstance(label, str) for label in labels}) > 1:
+        raise ValueError(f"gesture labels mix numbers and text: {sorted(labels, key=str)}")
+    return sorted(labels)
+
+
+def join_shuffled(trials: Sequence[Recording], seed: int = 0) -> Recording:
+    """Trials of one person as one continuous recording, in a seeded random order.
+
+    Neither block order nor a state reset then tells a model which movement comes next.
+    """
+    ordered = [trials[i] for i in np.random.default_rng(seed).permutation(len(trials))]
+    joined: dict[str, Any] = {
+        name: replace(s, data=np.concatenate([t.signals[name].data for t in ordered]), start=0.0)
+        for name, s in ordered[0].signals.items()
+    }
+    return Recording(**joined, person=ordered[0].person, session=ordered[0].session)
+
+
+def gesture_runs(recording: Recording) -> list[Recording]:
+    """One view per stretch of constant gesture."""
+    labels = recording.gesture
+    if not isinstance(labels, Signal):
+        return [recording]
+    edges = [0, *(np.flatnonzero(labels.data[1:] != labels.data[:-1]) + 1), len(labels)]
+    return [
+        replace(
+            recording.crop(labels.start + a / labels.rate, labels.start + b / labels.rate),
+            gesture=labels.data[a].item(),
+        )
+        for a, b in pairwise(edges)
+    ]
+
+
+@dataclass
+class HeldBack:
+    """Calibration data divided for an honest score; `what` names the held-out part."""
+
+    train: list[Recording]
+    held_out: list[Recording]
+    what: str
+
+
+def hold_back(
+    recordings: Sequence[Recording], per_gesture: bool, shortest_s: float
+) -> HeldBack | None:
+    """Hold back the last repetition, or else the end of the data.
+
+    With `per_gesture`, every gesture stays on both sides. No piece is shorter than
+    `shortest_s`; None means there is too little data for that.
+    """
+    repetitions = {r.repetition for r in recordings if r.repetition is not None}
+    if len(repetitions) > 1:
+        last = max(repetitions)
+        train = [r for r in recordings if r.repetition != last]
+        if not per_gesture or gestures_in(train) == gestures_in(recordings):
+            held = [r for r in recordings if r.repetition == last]
+            return HeldBack(train, held, f"repetition {last}")
+    groups = [list(recordings)]
+    if per_gesture:
+        runs = [run for r in recordings for run in gesture_runs(r) if run.duration >= shortest_s]
+        groups = [[run for run in runs if run.gesture == g] for g in gestures_in(recordings)]
+    split = HeldBack([], [], "the end of each gesture" if per_gesture else "the end of the data")
+    for group in groups:
+        train, held = _cut_end(group, shortest_s)
+        if not train or not held:
+            return None
+        split.train += train
+        split.held_out += held
+    return split
+
+
+def _cut_end(
+    recordings: list[Recording], shortest_s: float
+) -> tuple[list[Recording], list[Recording]]:
+    wanted_s = max(HELD_BACK_SHARE * sum(r.duration for r in recordings), 1.25 * shortest_s)
+    train, held = list(recordings), list[Recording]()
+    while train and wanted_s >= shortest_s:
+        last = train.pop()
+        cut = last.end - wanted_s
+        if cut - last.start < shortest_s:
+            held.insert(0, last)
+        else:
+            train.append(last.crop(end=cut))
+            held.insert(0, last.crop(start=cut))
+        wanted_s -= held[0].duration
+    return train, held

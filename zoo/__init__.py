@@ -1,0 +1,32 @@
+"""Pretrained models that decode hand motion from forearm sEMG and ultrasound."""
+
+from typing import TYPE_CHECKING, Any
+
+from datamodules.imports import resolve
+from zoo.registry import create, list_models, list_pretrained
+
+if TYPE_CHECKING:
+    from zoo.evaluation import evaluate
+    from zoo.loading import load
+    from zoo.transfer.finetune import finetune
+    from zoo.transfer.freeze import freeze
+
+# Resolved on first use, so that listing models does not wait for torch.
+_LAZY = {
+    "evaluate": "zoo.evaluation:evaluate",
+    "finetune": "zoo.transfer.finetune:finetune",
+    "freeze": "zoo.transfer.freeze:freeze",
+    "load": "zoo.loading:load",
+}
+
+__all__ = ["create", "evaluate", "finetune", "freeze", "list_models", "list_pretrained", "load"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve(_LAZY[name])
+
+
+def __dir__() -> list[str]:
+    return __all__

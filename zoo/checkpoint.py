@@ -1,0 +1,104 @@
+"""The saved-model folder: `config.json`, `model.safetensors` and a card. No torch, no pickle."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from zoo.cards import checkpoint_card
+
+FORMAT_VERSION = 1
+CONFIG, WEIGHTS, CARD = "config.json", "model.safetensors", "README.md"
+_KEYS = ("architecture", "arguments", "inputs", "outputs", "card", "weights_sha256")
+_PENDING = ".pending"
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    path = folder / CONFIG
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} is not a saved model: it has no {CONFIG}")
+    try:
+        config = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
+    version = config.get("format_version") if isinstance(config, dict) else None
+    if not isinstance(version, int):
+        raise ValueError(f"{path} is not a myozoo config: it has no format_version")
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this myozoo reads {FORMAT_VERSION}: "
+            "upgrade myozoo"
+        )
+    if missing := [key for key in _KEYS if key not in config]:
+        raise ValueError(f"{path} is damaged: it lacks {', '.join(missing)}")
+    return config
+
+
+def read_weights(folder: Path, config: dict[str, Any]) -> bytes:
+    """The weights that the config names by SHA-256."""
+    expected = config["weights_sha256"]
+    for path in (folder / WEIGHTS, _pending_weights(folder, expected)):
+        if path.is_file() and hashlib.sha256(data := path.read_bytes()).hexdigest() == expected:
+            return data
+    if not (folder / WEIGHTS).is_file():
+        raise FileNotFoundError(f"{folder} has no {WEIGHTS}")
+    raise ValueError(
+        f"{folder / WEIGHTS} does not have the SHA-256 checksum in {CONFIG}: "
+        "the file is truncated, damaged or from another model"
+    )
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder where saving would replace something that it was not asked to."""
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file; a model is saved as a folder")
+    taken = [name for name in (CONFIG, WEIGHTS, CARD) if (folder / name).exists()]
+    if taken and not overwrite:
+        raise FileExistsError(
+            f"{folder} already holds {taken[0]}: choose another folder, "
+            "or pass --overwrite (overwrite=True in Python)"
+        )
+    if taken and not (CONFIG in taken and b'"format_version"' in (folder / CONFIG).read_bytes()):
+        raise FileExistsError(
+            f"{folder / taken[0]} is not part of a saved model, so it is never overwritten: "
+            "choose another folder"
+        )
+
+
+def write(folder: Path, config: dict[str, Any], weights: bytes, overwrite: bool) -> None:
+    """Save so that a kill at any point leaves the earlier model or the new one, whole.
+
+    Replacing the config is the commit. Until the weights follow it, `read_weights` finds them
+    under their pending name.
+    """
+    check_destination(folder, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    digest = hashlib.sha256(weights).hexdigest()
+    config = {"format_version": FORMAT_VERSION, **config, "weights_sha256": digest}
+    pending = _pending_weights(folder, digest)
+    _replace(pending, weights)
+    write_config(folder, config)
+    pending.replace(folder / WEIGHTS)
+    for leftover in folder.glob(f".myozoo-*{_PENDING}"):
+        leftover.unlink()
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> None:
+    """Replace the config, and the card that is generated from it."""
+    card = checkpoint_card(config)
+    _replace(folder / CONFIG, (json.dumps(config, indent=1) + "\n").encode())
+    _replace(folder / CARD, card.encode())
+
+
+def _pending_weights(folder: Path, digest: str) -> Path:
+    return folder / f".myozoo-{str(digest)[:16]}{_PENDING}"
+
+
+def _replace(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".myozoo-partial{_PENDING}")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)

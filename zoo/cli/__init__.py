@@ -1,0 +1,91 @@
+"""The `myozoo` command. Each subcommand parses, calls the API and prints.
+
+A subcommand's module has `add_arguments(parser)` and `run(args)`, and imports torch only inside
+`run`. What `run` returns is the result that `--json` prints.
+"""
+
+import argparse
+import contextlib
+import importlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from datamodules.messages import unknown
+
+# Subcommand to its module in this package and its line of help.
+COMMANDS = {
+    "list": ("list_models", "show the pretrained models and architectures"),
+    "info": ("info", "show a model's sensors, training data and scores"),
+    "demo": ("demo", "fine-tune a pretrained model on an example wearer"),
+    "download": ("download", "fetch a public data set"),
+    "simulate": ("simulate", "write a folder of simulated ultrasound recordings"),
+    "check": ("check", "look for faults in a recording, and for models that fit it"),
+    "finetune": ("finetune", "adapt a model to one wearer and save it"),
+    "realign": ("realign", "adjust a fine-tuned model to a re-worn armband"),
+    "evaluate": ("evaluate", "score a model on labelled recordings"),
+    "predict": ("predict", "write a model's predictions for a recording"),
+    "record": ("record", "cue gestures and save them from a live stream"),
+    "stream": ("stream", "decode a live Lab Streaming Layer stream"),
+    "replay": ("replay", "play a recording as a live stream"),
+    "export": ("export", "write a model as one ONNX file"),
+    "push": ("push", "upload a model to the Hugging Face Hub"),
+    "train": ("train", "pretrain from a recipe (LightningCLI)"),
+    "benchmark": ("benchmark", "run the scoring protocols on the real data sets"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see {self.prog} --help)\n")
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog="myozoo", description="Decode hand motion from sEMG and ultrasound.")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    chosen = argv[0] if argv else "--help"
+    if not chosen.startswith("-") and chosen not in COMMANDS:
+        raise unknown("command", chosen, COMMANDS)
+    for name, (module_name, summary) in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = importlib.import_module(f"{__name__}.{module_name}")
+            if not hasattr(module, "add_arguments"):  # it has a parser of its own
+                return argparse.Namespace(run=module.run, arguments=argv[1:])
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser.parse_args(argv or [chosen])
+
+
+def _one_line(kind: str, message: object) -> None:
+    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. MYOZOO_DEBUG=1 shows tracebacks."""
+    try:
+        args = _parse(list(sys.argv[1:] if argv is None else argv))
+        as_json = getattr(args, "json", False)
+        # With --json, standard output carries the result alone.
+        with (
+            contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),
+            warnings.catch_warnings(),
+        ):
+            warnings.showwarning = lambda message, *_, **__: _one_line("warning", message)
+            result: Any = args.run(args)
+        if as_json:
+            print(json.dumps(result, indent=1, default=str))
+    except KeyboardInterrupt:
+        _one_line("error", "interrupted")
+        return 130
+    except BrokenPipeError:
+        return 141
+    except (ValueError, OSError, ImportError) as error:
+        if os.environ.get("MYOZOO_DEBUG"):
+            raise
+        _one_line("error", error)
+        return 1
+    return 0

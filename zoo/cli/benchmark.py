@@ -1,0 +1,66 @@
+"""myozoo benchmark"""
+
+import argparse
+from typing import Any
+
+from datamodules.messages import unknown
+from zoo.cli import options
+from zoo.cli.tables import metric_title, number, print_table
+from zoo.protocols import PROTOCOLS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "protocols",
+        nargs="*",
+        metavar="PROTOCOL",
+        help=f"a name or its start; default: all whose data is present. {', '.join(PROTOCOLS)}",
+    )
+    parser.add_argument("--models", nargs="+", help="default: every checkpoint and baseline for it")
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        help="unadapted, default, scratch or strategies; default: unadapted, every one, scratch",
+    )
+    parser.add_argument(
+        "--people", nargs="+", type=options.person_id, help="default: the evaluation people"
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    chosen = [] if args.protocols else list(PROTOCOLS)
+    for start in args.protocols:
+        if not (matching := [name for name in PROTOCOLS if name.startswith(start)]):
+            raise unknown("protocol", start, PROTOCOLS)
+        chosen += matching
+
+    from zoo.protocols.runner import run_protocol
+
+    results = {}
+    for name in chosen:
+        protocol = PROTOCOLS[name]
+        try:
+            rows = run_protocol(protocol, args.models, args.methods, args.people, args.seed)
+        except FileNotFoundError as error:
+            if args.protocols:
+                raise
+            print(f"Skipped {name}: {error}")
+            continue
+        results[name] = rows
+        metrics, people = list(rows[0]["mean"]), list(rows[0]["people"])
+        cells = [
+            [
+                row["model"],
+                row["method"],
+                *(number(metric, row["mean"][metric]) for metric in metrics),
+                *(number(metrics[0], row["people"][person][metrics[0]]) for person in people),
+            ]
+            for row in rows
+        ]
+        header = ["model", "method", *map(metric_title, metrics), *map(str, people)]
+        print_table(f"{name}: {protocol.summary}. Mean, then each person.", header, cells)
+    if not results:
+        raise FileNotFoundError("no benchmark data found: set MYOZOO_DATA, or see myozoo download")
+    return results

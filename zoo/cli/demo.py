@@ -1,0 +1,37 @@
+"""myozoo demo"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from datamodules.catalog import open_dataset
+from zoo import checkpoint
+from zoo.cli import finetune, options
+
+DEFAULT_MODEL = "regularized_lstm.db1"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", default=DEFAULT_MODEL, help=f"default: {DEFAULT_MODEL}")
+    parser.add_argument(
+        "--dataset", choices=["ninapro-db1"], help="use a real person; default: a simulated one"
+    )
+    parser.add_argument("--person", type=options.person_id, default=3, help="default: 3")
+    parser.add_argument("--output", "-o", type=Path, help="also save the model to this folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace a model saved there")
+    finetune.add_tuning(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    if args.output:
+        checkpoint.check_destination(args.output, args.overwrite)
+    if args.dataset:
+        print(f"Fine-tuning {args.model} on real person {args.person} of {args.dataset}.")
+        data = open_dataset(
+            args.dataset, people=[args.person], exercises=[1], train_repetitions=[1, 2]
+        )
+    else:
+        print(f"Fine-tuning {args.model} on a simulated wearer.")
+        print("The scores show that the pipeline works, not how well it decodes real people.")
+        data = open_dataset("simulated-emg", seed=args.seed)
+    return finetune.tune(args, data)

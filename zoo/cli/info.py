@@ -1,0 +1,21 @@
+"""myozoo info"""
+
+import argparse
+from typing import Any
+
+from zoo import cards, checkpoint, registry
+from zoo.cli import options
+from zoo.cli.tables import print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    config = checkpoint.read_config(registry.locate(args.model))
+    if not args.json:
+        print_table(args.model, ["", ""], cards.facts(config).items())
+        print("", *cards.notes(config["card"]), sep="\n")
+    return config

@@ -1,0 +1,10 @@
+"""myozoo train: LightningCLI parses the arguments."""
+
+import argparse
+
+
+def run(args: argparse.Namespace) -> None:
+    from zoo.training import train
+
+    if folder := train(args.arguments):
+        print(f"Saved to {folder}")

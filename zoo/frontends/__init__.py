@@ -1,0 +1,1 @@
+"""Causal preprocessing, built from stages that give the same output for any chunking."""

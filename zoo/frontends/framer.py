@@ -1,0 +1,104 @@
+"""Running a model's frontends side by side, and lining their frames up in time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from datamodules.messages import listing
+from datamodules.recording import SAMPLE_TOLERANCE, Signal
+from zoo.frontends.intake import Check
+from zoo.frontends.stages import Stage
+
+# A recording is fed in blocks of about this many values, so memory does not grow with its length.
+BLOCK_VALUES = 2**19
+
+
+@dataclass
+class Lane:
+    """One input's way to frames, and its frames that no decision has used up yet."""
+
+    check: Check
+    stage: Stage
+    rate_hz: float
+    start: float
+
+    def __post_init__(self) -> None:
+        self.frame_rate_hz = self.rate_hz / self.stage.hop
+        self.first_time = self.start + self.stage.first / self.rate_hz
+        self.queue = np.empty(0, np.float32)
+        self.dropped = 0
+
+    def feed(self, x: np.ndarray) -> None:
+        if len(x) and len(frames := self.stage(self.check(x))):
+            frames = np.array(frames, np.float32, order="C")
+            self.queue = np.concatenate([self.queue, frames]) if len(self.queue) else frames
+
+    def newest(self, times: np.ndarray) -> np.ndarray:
+        """For each time, the queue position of the newest frame that is not later."""
+        position = (times - self.first_time) * self.frame_rate_hz + SAMPLE_TOLERANCE
+        return np.floor(position).astype(int) - self.dropped
+
+    def drop(self, count: int) -> None:
+        self.queue = self.queue[count:]
+        self.dropped += count
+
+
+class Framer:
+    """Chunks in, one frame per input and decision out.
+
+    The first input sets the decision times. Each other input gives its newest frame at that time.
+    """
+
+    def __init__(self, lanes: dict[str, Lane]) -> None:
+        self.lanes = lanes
+        self.leader = next(iter(lanes.values()))
+        self.rate_hz = self.leader.frame_rate_hz
+        wait_s = max(lane.first_time for lane in lanes.values()) - self.leader.first_time
+        self.skipped = math.ceil(wait_s * self.rate_hz - SAMPLE_TOLERANCE / 2)
+        self.first_time = self.leader.first_time + self.skipped / self.rate_hz
+        self.count = 0
+
+    @property
+    def next_time(self) -> float:
+        return self.first_time + self.count / self.rate_hz
+
+    def push(self, chunks: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The frames that these chunks complete, `(decisions, ...)` each; empty if none."""
+        for name, chunk in chunks.items():
+            if name not in self.lanes:
+                raise ValueError(f"this model takes {listing(self.lanes)}, not {name}")
+            self.lanes[name].check.verify(chunk)
+        for name, chunk in chunks.items():
+            self.lanes[name].feed(chunk)
+        frames = self._aligned() if len(self.lanes) > 1 else self._alone()
+        self.count += len(next(iter(frames.values()), ()))
+        return frames
+
+    def _alone(self) -> dict[str, np.ndarray]:
+        frames = self.leader.queue
+        self.leader.drop(len(frames))
+        return dict.fromkeys(self.lanes, frames) if len(frames) else {}
+
+    def _aligned(self) -> dict[str, np.ndarray]:
+        times = self.next_time + np.arange(len(self.leader.queue) + 1) / self.rate_hz
+        positions = {name: lane.newest(times) for name, lane in self.lanes.items()}
+        ready = min(int(np.sum(positions[n] < len(lane.queue))) for n, lane in self.lanes.items())
+        frames = {}
+        for name, lane in self.lanes.items():
+            if ready:
+                frames[name] = lane.queue[positions[name][:ready]]
+            lane.drop(min(int(positions[name][ready]), len(lane.queue)))
+        return frames
+
+
+def blocks(signals: Mapping[str, Signal]) -> Iterator[dict[str, np.ndarray]]:
+    """Whole signals as successive chunks that cover the same stretch of time."""
+    values_per_s = sum(s.rate * math.prod(s.data.shape[1:]) for s in signals.values())
+    block_s = max(BLOCK_VALUES / max(values_per_s, 1), 0.25)
+    start = min(signal.start for signal in signals.values())
+    end = max(signal.end for signal in signals.values())
+    for n in range(math.ceil((end - start) / block_s)):
+        edges = start + n * block_s, start + (n + 1) * block_s
+        yield {name: np.asarray(signal.crop(*edges).data) for name, signal in signals.items()}

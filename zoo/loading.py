@@ -1,0 +1,29 @@
+"""Opening a saved model, strictly."""
+
+import warnings
+from pathlib import Path
+
+import safetensors.torch
+
+from zoo import cards, checkpoint, registry
+from zoo.models.base import ZooModel
+
+
+def load(name: str | Path) -> ZooModel:
+    """Open a pretrained name, a saved folder or `hf://owner/repo@revision`, ready to predict."""
+    folder = registry.locate(name)
+    config = checkpoint.read_config(folder)
+    weights = checkpoint.read_weights(folder, config)
+    spec = {key: config[key] for key in ("inputs", "outputs", "card")} | {"trained": True}
+    try:
+        model = registry.create(config["architecture"], **config["arguments"], spec=spec)
+    except (TypeError, AttributeError, KeyError) as error:
+        raise ValueError(f"{folder / checkpoint.CONFIG} is damaged: {error}") from error
+    try:
+        model.load_state_dict(safetensors.torch.load(weights))
+    except (RuntimeError, safetensors.SafetensorError) as error:
+        detail = " ".join(str(error).split())[:300]
+        raise ValueError(f"the weights in {folder} do not match its config: {detail}") from error
+    if cards.is_simulated(model.spec.card):
+        warnings.warn(f"{name}: {cards.SIMULATED}", stacklevel=2)
+    return model.eval()

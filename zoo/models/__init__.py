@@ -1,0 +1,1 @@
+"""One LightningModule per file, named as in the registry."""

@@ -1,0 +1,33 @@
+"""Baseline: ridge regression on standardised log envelopes, fitted on the wearer alone."""
+
+from typing import Any
+
+from sklearn.linear_model import Ridge
+from sklearn.preprocessing import StandardScaler
+
+from zoo.models.envelope_baseline import EnvelopeBaseline, log_level_and_pattern
+from zoo.models.frames import Tensors
+from zoo.models.layers import Fitted
+
+
+class EnvelopeRidge(EnvelopeBaseline):
+    """`(time, channels)` sEMG to joint angles, 20 decisions a second."""
+
+    def __init__(self, alpha: float = 100.0, spec: dict[str, Any] | None = None) -> None:
+        super().__init__(spec)
+
+    def build(self) -> None:
+        super().build()
+        self.ridge = Fitted("weight", "bias")
+
+    def solve(self, features: Tensors, targets: Tensors) -> None:
+        x, y = log_level_and_pattern(features["emg"]).double().cpu(), targets["angles"].cpu()
+        standard = StandardScaler().fit(x)
+        ridge = Ridge(self.hparams["alpha"]).fit(standard.transform(x), y)
+        weight = ridge.coef_.reshape(y.shape[1], -1) / standard.scale_
+        bias = ridge.intercept_ - weight @ standard.mean_
+        self.ridge.store(weight=weight.T.astype("f4"), bias=bias.astype("f4"))
+
+    def forward(self, features: Tensors, state: Any = None) -> tuple[Tensors, Any]:
+        x = log_level_and_pattern(features["emg"])
+        return {"angles": x @ self.ridge["weight"] + self.ridge["bias"]}, None

@@ -1,0 +1,97 @@
+"""Jameyan's regularised LSTM for finger angles on Ninapro.
+
+RMS over 150 ms windows every 10 ms, two LSTM layers of 128, and a linear head; Adam at 0.0005.
+
+Departures: the LSTM keeps its state from one window to the next and trains on shuffled streams,
+so it runs on a continuous recording. Raw sEMG is band-passed first, where Ninapro's files come
+filtered. It also classifies movements, because DB4 has no glove.
+"""
+
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from datamodules.recording import Recording
+from zoo.frontends.emg import band_pass, samples
+from zoo.frontends.stages import Chain, Rms, Stage, Windows
+from zoo.models.base import ZooModel
+from zoo.models.frames import Tensors
+from zoo.models.layers import Head, Scaler
+from zoo.spec import InputSpec, OutputSpec, Spec, default_names
+
+LOG_FLOOR = 0.02
+
+
+class RegularizedLstm(ZooModel):
+    """`(time, channels)` sEMG to angles or movement classes, 100 decisions a second.
+
+    Args:
+        l1: The paper's lambda for `lambda / 2m * sum(|w|)`, with m sequences in a batch.
+        l2: Likewise for `sum(w^2)`. Both together are the elastic net.
+        dropout: After each LSTM layer.
+        target: `auto` learns angles where the data has them, else gestures.
+        log_input: Take the logarithm of the RMS, which the paper does not.
+        cosine_decay: Lower the learning rate to zero over the fit, which the paper does not.
+    """
+
+    default_spec = Spec(
+        {"emg": InputSpec([10], 100, envelope=True)},
+        {"angles": OutputSpec(default_names("angles", 10))},
+    )
+    strategies = {"head": ("head",), "frozen_encoder": ("lstm2", "dropout2", "head")}
+    sequence_frames = 400
+    batch_size = 8
+    finetune_steps = 400
+
+    def __init__(
+        self,
+        window_ms: float = 150,
+        hop_ms: float = 10,
+        hidden_size: int = 128,
+        l1: float = 0.0,
+        l2: float = 0.0005,
+        dropout: float = 0.2,
+        learning_rate: float = 0.0005,
+        target: Literal["auto", "angles", "gesture"] = "auto",
+        log_input: bool = False,
+        cosine_decay: bool = False,
+        spec: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(spec)
+
+    def build(self) -> None:
+        channels, hidden = self.spec.inputs["emg"].channels, self.hparams["hidden_size"]
+        self.scalers["emg"] = Scaler([channels], center=False, floor=0.25)
+        self.lstm1 = nn.LSTM(channels, hidden, batch_first=True)
+        self.dropout1 = nn.Dropout(self.hparams["dropout"])
+        self.lstm2 = nn.LSTM(hidden, hidden, batch_first=True)
+        self.dropout2 = nn.Dropout(self.hparams["dropout"])
+        self.head = Head(hidden, self.spec.outputs)
+
+    def choose_targets(self, recording: Recording) -> list[str]:
+        if self.hparams["target"] != "auto":
+            return [self.hparams["target"]]
+        return ["gesture" if recording.angles is None and recording.labels else "angles"]
+
+    def frontend(self, modality: str, rate_hz: float) -> Stage:
+        size, hop = (samples(self.hparams[name], rate_hz) for name in ("window_ms", "hop_ms"))
+        filters = [] if self.spec.inputs["emg"].envelope else [band_pass(rate_hz)]
+        return Chain(*filters, Windows(size, hop), Rms())
+
+    def forward(self, features: Tensors, state: Any = None) -> tuple[Tensors, Any]:
+        x = features["emg"]
+        if self.hparams["log_input"]:
+            x = torch.log(x + LOG_FLOOR) + 2
+        first, second = state or (None, None)
+        x, first = self.lstm1(x, first)
+        x, second = self.lstm2(self.dropout1(x), second)
+        return self.head(self.dropout2(x)), (first, second)
+
+    def loss(self, outputs: Tensors, targets: Tensors) -> Tensor:
+        loss = super().loss(outputs, targets)
+        if not self.training:
+            return loss
+        weights = torch.cat([w.flatten() for n, w in self.named_parameters() if "weight" in n])
+        penalty = self.hparams["l1"] * weights.abs().sum() + self.hparams["l2"] * weights @ weights
+        return loss + penalty / (2 * len(next(iter(targets.values()))))

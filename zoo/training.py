@@ -1,0 +1,93 @@
+"""Pretraining from a recipe, through LightningCLI."""
+
+import hashlib
+from argparse import ArgumentError
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+
+from datamodules.base import RecordingDataModule
+from zoo import checkpoint, tracking
+from zoo.models.base import ZooModel
+from zoo.transfer.fit import quiet_lightning
+
+CHECKPOINT_EVERY_STEPS = 200
+
+
+class TrainCLI(LightningCLI):
+    """LightningCLI's model, data and trainer, plus where the result goes and what its card says."""
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        add = parser.add_argument
+        add("--name", type=str, default="model", help="Name of the run and of the checkpoint.")
+        add("--description", type=str, default="", help="A sentence for the model card.")
+        add("--runs", type=str, default="runs", help="Folder for logs and for resuming.")
+        add("--output", type=str | None, help="Where to save. Default: RUNS/NAME/model.")
+        add("--overwrite", action="store_true", help="Replace a model already saved there.")
+        add("--logger", choices=["csv", "wandb", "none"], default="csv")
+        add("--project", type=str, default="myozoo", help="The wandb project.")
+        add("--offline", action="store_true", help="Keep the wandb run on disk.")
+        add("--checkpoint_every", type=int, default=CHECKPOINT_EVERY_STEPS, help="In steps.")
+
+    def instantiate_trainer(self, **kwargs: Any) -> Any:
+        self.run_folder = Path(self.config.runs) / self.config.name
+        # A killed run resumes only under the very same settings.
+        settings = repr(
+            [self.config[key] for key in ("model", "data", "trainer", "seed_everything")]
+        )
+        self.resume = ModelCheckpoint(
+            self.run_folder,
+            f"resume-{hashlib.sha256(settings.encode()).hexdigest()[:8]}",
+            every_n_train_steps=self.config.checkpoint_every,
+            enable_version_counter=False,
+        )
+        self.trainer_defaults = {"callbacks": [self.resume]}
+        if self.config.trainer.logger is None:
+            kwargs["logger"] = False  # `--logger` decides
+        return super().instantiate_trainer(**kwargs)
+
+
+def _parse(arguments: list[str]) -> TrainCLI:
+    return TrainCLI(
+        ZooModel,
+        RecordingDataModule,
+        subclass_mode_model=True,
+        subclass_mode_data=True,
+        save_config_callback=None,
+        seed_everything_default=0,
+        auto_configure_optimizers=False,
+        load_from_checkpoint_support=False,
+        parser_kwargs={"prog": "myozoo train", "exit_on_error": False},
+        args=arguments,
+        run=False,
+    )
+
+
+def train(arguments: list[str]) -> Path | None:
+    """Fit and save a model. Of several processes, only the first saves and returns the folder."""
+    with quiet_lightning():
+        try:
+            cli = _parse(arguments)
+        except ArgumentError as error:
+            raise ValueError(str(error)) from error
+        return _fit(cli)
+
+
+def _fit(cli: TrainCLI) -> Path | None:
+    config, trainer, model = cli.config, cli.trainer, cli.model
+    output = Path(config.output or cli.run_folder / "model")
+    checkpoint.check_destination(output, config.overwrite)
+    last = cli.run_folder / f"{cli.resume.filename}.ckpt"
+    model.spec.card |= {"name": config.name, "description": config.description}
+    options = (config.logger, Path(config.runs), config.name, config.project, config.offline)
+    with tracking.open_logger(*options) as logger:
+        if config.trainer.logger is None:
+            trainer.logger = logger
+        trainer.fit(model, cli.datamodule, ckpt_path=last if last.exists() else None)
+    if not trainer.is_global_zero:
+        return None
+    model.save_pretrained(output, config.overwrite)
+    last.unlink(missing_ok=True)
+    return output

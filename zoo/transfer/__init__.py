@@ -1,0 +1,1 @@
+"""Freezing, and fine-tuning on a new wearer."""
