@@ -26,6 +26,11 @@ DATASETS = {
         f"ninapro-db{n}": Entry("datamodules.ninapro:NinaproDataModule", {"database": n})
         for n in (1, 2, 3, 4, 5, 7, 8)
     },
+    "3dc": Entry("datamodules.threedc:ThreeDCDataModule"),
+    "myo": Entry("datamodules.myo:MyoDataModule"),
+    "flexemg": Entry("datamodules.flexemg:FlexEmgDataModule"),
+    "fusion": Entry("datamodules.fusion:FusionDataModule"),
+    "ultrapro": Entry("datamodules.ultrapro:UltraProDataModule"),
     "simulated-emg": Entry("datamodules.simulation.emg:SimulatedEmgDataModule"),
 }
 
