@@ -1,6 +1,6 @@
 """The scoring protocols of `myozoo benchmark`."""
 
-from zoo.protocols import db1
+from zoo.protocols import db1, gestures
 from zoo.protocols.protocol import Protocol
 
-PROTOCOLS: dict[str, Protocol] = {**db1.PROTOCOLS}
+PROTOCOLS: dict[str, Protocol] = {**db1.PROTOCOLS, **gestures.PROTOCOLS}

@@ -1,6 +1,6 @@
 """What a scoring protocol consists of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from datamodules.recording import Label
@@ -16,6 +16,9 @@ class Protocol:
         people: The evaluation people. No shipped checkpoint has trained on them.
         tag: Checkpoints with this tag are scored.
         baselines: Architectures that are fitted on the person alone.
+        arguments: By architecture, for those that are fitted on the person alone.
+        window_ms: All the signal that a decision may use, filter tails aside. Default: any.
+        lowest_rate_hz: Decisions a second.
     """
 
     summary: str
@@ -25,3 +28,6 @@ class Protocol:
     target: str
     tag: str
     baselines: tuple[str, ...]
+    arguments: dict[str, dict[str, Any]] = field(default_factory=dict)
+    window_ms: float | None = None
+    lowest_rate_hz: float = 20
