@@ -77,9 +77,10 @@ class Framer:
         return frames
 
     def _alone(self) -> dict[str, np.ndarray]:
-        frames = self.leader.queue
+        if not len(frames := self.leader.queue):
+            return {}
         self.leader.drop(len(frames))
-        return dict.fromkeys(self.lanes, frames) if len(frames) else {}
+        return dict.fromkeys(self.lanes, frames)
 
     def _aligned(self) -> dict[str, np.ndarray]:
         times = self.next_time + np.arange(len(self.leader.queue) + 1) / self.rate_hz

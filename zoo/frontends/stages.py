@@ -6,6 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import signal as dsp
 
+# Up to this many samples, a filter is one matrix product: SciPy's overhead would be most of a call.
+SHORT_CHUNK = 128
+
 
 class Stage:
     """A step that keeps its own state between chunks; build a new one for each stream.
@@ -45,7 +48,7 @@ class Parallel(Stage):
         self.stages, self.first, self.hop = stages, stages[0].first, stages[0].hop
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.stack([stage(x) for stage in self.stages], axis=1)
+        return np.concatenate([stage(x)[:, None] for stage in self.stages], axis=1)
 
 
 class Filter(Stage):
@@ -56,13 +59,33 @@ class Filter(Stage):
 
     def __init__(self, sos: np.ndarray) -> None:
         self.sos = np.asarray(sos, dtype=float)
-        self.state: np.ndarray | None = None
+        self.state: np.ndarray | None = None  # (2 * sections, channels)
+        self._responses: dict[int, np.ndarray] = {}
+
+    def steady_state(self) -> np.ndarray:
+        """The state after a constant input of 1, as a column."""
+        return dsp.sosfilt_zi(self.sos).reshape(-1, 1)
+
+    def response(self, length: int) -> np.ndarray:
+        """The matrix from `length` samples above the state to the outputs above the next state."""
+        if length not in self._responses:
+            basis = np.eye(length + 2 * len(self.sos))
+            self._responses[length] = np.concatenate(self._run(basis[:length], basis[length:]))
+        return self._responses[length]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         if self.state is None:
-            self.state = dsp.sosfilt_zi(self.sos)[:, :, None] * x[0]
-        y, self.state = dsp.sosfilt(self.sos, x, axis=0, zi=self.state)
-        return y
+            self.state = self.steady_state() * x[0]
+        if (length := len(x)) > SHORT_CHUNK:
+            y, self.state = self._run(x, self.state)
+            return y
+        both = self.response(length).dot(np.concatenate([x, self.state]))
+        self.state = both[length:]
+        return both[:length]
+
+    def _run(self, x: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        y, after = dsp.sosfilt(self.sos, x, axis=0, zi=state.reshape(len(self.sos), 2, -1))
+        return y, after.reshape(state.shape)
 
 
 class Windows(Stage):
@@ -77,13 +100,16 @@ class Windows(Stage):
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         count = max(0, (len(x) - self.wait) // self.step + 1)
-        joined = x if self.history is None else np.concatenate([self.history, x])
+        joined = np.concatenate([x] if self.history is None else [self.history, x])
         begin = len(joined) - len(x) + self.wait - self.size
         self.wait += count * self.step - len(x)
-        self.history = joined[-self.size :].copy()
+        self.history = joined[-self.size :]
+        joined.flags.writeable = False
+        if count == 1:
+            return joined[None, begin : begin + self.size]
         shape = (count, self.size, *x.shape[1:])
         strides = (joined.strides[0] * self.step, *joined.strides)
-        return as_strided(joined[begin:], shape, strides, writeable=False)
+        return as_strided(joined[begin:], shape, strides)
 
 
 class Decimate(Stage):
