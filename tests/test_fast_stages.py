@@ -17,7 +17,7 @@ def chunks(x):
 
 @pytest.mark.parametrize("stage", [band_pass(1000), low_pass(2000, 6)])
 def test_filter_equals_scipy_across_short_and_long_chunks(stage):
-    x = np.random.default_rng(0).normal(30000, 100, (1100, 3))
+    x = np.random.default_rng(0).normal(30000, 100, (1200, 3))
     start = dsp.sosfilt_zi(stage.sos)[:, :, None] * x[0]
     expected, _ = dsp.sosfilt(stage.sos, x, axis=0, zi=start)
     found = np.concatenate([stage(chunk) for chunk in chunks(x)])
@@ -25,7 +25,7 @@ def test_filter_equals_scipy_across_short_and_long_chunks(stage):
 
 
 def test_windows_do_not_depend_on_a_buffer_that_the_caller_reuses():
-    x = np.random.default_rng(0).normal(size=(1100, 3))
+    x = np.random.default_rng(0).normal(size=(1200, 3))
     stage, found = Windows(100, 50), []
     for chunk in chunks(x.copy()):
         found.append(stage(chunk))
