@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -177,6 +178,12 @@ class Recording:
         """A view of every signal between two times."""
         cropped: dict[str, Any] = {n: s.crop(start, end) for n, s in self.signals.items()}
         return replace(self, **cropped)
+
+    def save(self, path: str | Path, overwrite: bool = False) -> Path:
+        """Write every field to one file that `read_recording` opens; `.npz` is added if missing."""
+        from datamodules.readers.saved import save_recording
+
+        return save_recording(self, path, overwrite)
 
 
 def _as_labels(signal: Signal) -> Signal:

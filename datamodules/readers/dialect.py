@@ -1,0 +1,134 @@
+"""Working out how a text table is written: its separators, and where its data begins."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from datamodules.readers.limits import ReadError
+
+SPACES = " "
+COMMENT_MARKS = ("#", "%", "//")
+MISSING = frozenset(
+    spelling
+    for word in ("", "NaN", "-NaN", "NA", "N/A", "#N/A", "<NA>", "Null", "None", "-", "--", "?")
+    for spelling in (word, word.lower(), word.upper())
+)
+# A time of day, after any date. The date is not needed, so its spelling never matters.
+CLOCK = re.compile(
+    r"(?:^|[ T])(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?$",
+    re.IGNORECASE,
+)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+_JUDGED_LINES = 60
+_JUDGED_CHARACTERS = 20_000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str = ","
+    decimal: str = "."
+    thousands: str | None = None
+
+    def split(self, line: str) -> list[str]:
+        if self.delimiter == SPACES:
+            line = " ".join(line.split())
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.delimiter)]
+        try:
+            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(self.delimiter)
+        return [cell.strip() for cell in cells]
+
+    @cached_property
+    def _number(self) -> re.Pattern[str]:
+        point, whole = re.escape(self.decimal), "[0-9]+"
+        if self.thousands:
+            whole = rf"(?:[0-9]{{1,3}}(?:{re.escape(self.thousands)}[0-9]{{3}})+|[0-9]+)"
+        digits = rf"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[+-]?[0-9]+)?"
+        return re.compile(rf"[+-]?(?:{digits}|inf(?:inity)?)", re.IGNORECASE)
+
+    def is_number(self, cell: str) -> bool:
+        return bool(self._number.fullmatch(cell))
+
+    def number(self, cell: str) -> float:
+        return float(cell.replace(self.thousands or "_", "").replace(self.decimal, "."))
+
+    def is_blank(self, line: str) -> bool:
+        return not line.strip(f'{self.delimiter} \t"')
+
+    def is_comment(self, line: str) -> bool:
+        # Spreadsheet errors such as #N/A and #DIV/0! are cells.
+        return line.lstrip().startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/0]+[!?A]", line)
+
+    def __str__(self) -> str:
+        names = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
+        text = f"separated by {names.get(self.delimiter, repr(self.delimiter))}"
+        return text + ", with decimal commas" * (self.decimal == ",")
+
+
+def sniff(path: Path, lines: Sequence[str], delimiter: str | None, decimal: str | None) -> Dialect:
+    """The dialect of a file's first lines. The last of those are data, so they decide."""
+    if decimal not in (None, ".", ","):
+        raise ReadError(f"the decimal mark is '.' or ',', not {decimal!r}")
+    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r.+-0123456789'):
+        raise ReadError(f"a delimiter is one character, 'tab' or 'space', not {delimiter!r}")
+    filled = [line for line in lines if re.search("[0-9]", line) and not Dialect().is_comment(line)]
+    body = [line[:_JUDGED_CHARACTERS] for line in filled[-_JUDGED_LINES:]]
+    if not body:
+        raise ReadError(f"{path} holds no rows of numbers")
+    dialect = Dialect(delimiter or _delimiter(path, body, decimal))
+    cells = [cell for line in body for cell in dialect.split(line)]
+    return _with_marks(path, dialect, cells, decimal)
+
+
+def _delimiter(path: Path, body: Sequence[str], decimal: str | None) -> str:
+    def numbers(delimiter: str) -> float:
+        """The share of the characters that then fall in cells that look like numbers."""
+        cells = [cell for line in body for cell in Dialect(delimiter).split(line)]
+        marks = r"[.,' ]" if delimiter in "\t;|" else "[.,]"
+        pattern = re.compile(rf"[+-]?[.,]?\d+(?:{marks}\d{{3}})*(?:[.,]\d*)?(?:[eE][+-]?\d+)?")
+        return sum(len(c) for c in cells if pattern.fullmatch(c)) / max(sum(map(len, cells)), 1)
+
+    bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in body]
+    present = [d for d in "\t;|, " if 2 * sum(d in line for line in bare) > len(bare)]
+    if decimal == "," and not any('"' in line for line in body):
+        present = [d for d in present if d != ","]
+    if not present:
+        return ";"
+    best = max(present, key=numbers)  # the first of equals
+    if best == "," and decimal is None and all(re.fullmatch(r"-?\d+,\d+", x) for x in bare[1:]):
+        if any(re.search(r"^-0,|,0\d", line) for line in bare):
+            return ";"
+        if all(re.fullmatch(r"-?\d+,\d+", line) for line in bare):
+            raise ReadError(
+                f"{path} has rows such as {body[-1]!r}, which may be one number with a decimal "
+                "comma or two columns: pass --decimal , or --delimiter ,"
+            )
+    return best
+
+
+def _with_marks(path: Path, dialect: Dialect, cells: Sequence[str], decimal: str | None) -> Dialect:
+    """Add the decimal and thousands marks under which the most cells are numbers."""
+    marks = [(".", None), (",", None), (".", ","), (",", ".")]
+    marks += [(point, group) for group in " '" for point in ".,"]
+    options = [
+        replace(dialect, decimal=point, thousands=group)
+        for point, group in marks
+        if decimal in (None, point)
+    ]
+    distinct = Counter(cells)
+    best = max(options, key=lambda d: sum(n for cell, n in distinct.items() if d.is_number(cell)))
+    with_comma = [cell for cell in distinct if "," in cell and best.is_number(cell)]
+    grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma)
+    if decimal is None and best.decimal == "," and grouped and dialect.delimiter != ";":
+        raise ReadError(
+            f"{path} has numbers such as {with_comma[0]}, where the comma may mark decimals or "
+            "thousands: pass --decimal , or --decimal ."
+        )
+    return best

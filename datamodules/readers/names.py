@@ -1,0 +1,73 @@
+"""What a column is, going by its name and unit."""
+
+import re
+import unicodedata
+
+from datamodules.units import quantity
+
+# Whole names, once reduced to lower-case words. Earlier label names win over later ones.
+LABELS = (
+    *("gesture", "label", "restimulus", "class", "movement", "stimulus", "grasp", "posture"),
+    *(
+        "pose",
+        "motion",
+        "action",
+        "activity",
+        "target",
+        "cue",
+        "category",
+        "condition",
+        "task",
+        "y",
+    ),
+)
+_ID = r"s?(?: ?(?:id|name|no|nr|num|number|index|idx|code|label))?"
+_SECONDS = r"(?:s|sec|secs|seconds|ms|msec|millis|milliseconds|us|micros|microseconds|ns)"
+_WHOLE = {
+    "gesture": rf"(?:true )?(?:{'|'.join(LABELS)}|classe){_ID}",
+    "repetition": rf"(?:repetition|rerepetition|rep|trial|cycle){_ID}",
+    "person": rf"(?:person|subject|participant|user|subj){_ID}",
+    "session": rf"(?:session|sitting|day){_ID}",
+    "time": rf"(?:\w+ )?(?:time|times|time ?stamps?|date ?time)(?: \w+)?"
+    rf"|(?:t|ts|zeit|temps|tiempo|tempo|elapsed|clock)(?: {_SECONDS})?|{_SECONDS}",
+    "index": rf"(?:index|idx|id|i|n|no|nr|row|sample|frame|sub frame|counter|count|packet|package"
+    rf"|seq|sequence|tick|unnamed \d+){_ID}|(?:sample|packet|frame) count(?:er)?|",
+}
+# Words anywhere in a name, in the order in which they are tried.
+_WORDS = {
+    "other": r"acc|accel\w*|gyro?\w*|mag|magnet\w*|imu|quat\w*|orientation|euler|roll|pitch|yaw"
+    r"|force|torque|moment|trigger|trig|sync|marker|event|status|annotations?|battery|rssi"
+    r"|temp|temperature|ecg|ekg|eeg|eog|digital|not used|date|exercise|impedance|comments?|notes?",
+    "emg": r"\w*emg\w*|exg|electrodes?",
+    "wrist": r"wrist",
+    "angles": r"angles?|glove|joints?|mcp|pip|dip|cmc|ip|thumb|finger|index|middle|ring|little|pinky",
+    "channel": r"ch|chan|channels?|sensor|pod",
+}
+ROLES = (*_WHOLE, *_WORDS)
+
+
+def words(name: str) -> str:
+    """`EMG_Channel1` as `emg channel 1`."""
+    name = unicodedata.normalize("NFKC", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", name.lower().replace("\u03bc", "u")))
+
+
+def role_of(name: str, unit: str | None = None) -> str | None:
+    """One of `ROLES`, or None where the name and unit say nothing."""
+    plain, measures = words(name[:200]), quantity(unit)
+    for role, pattern in _WHOLE.items():
+        if re.fullmatch(pattern, plain) and (role == "time" or not measures) and name.strip():
+            return role
+    named = next(
+        (r for r, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", plain)), None
+    )
+    if measures == "time":
+        return "time"
+    if measures == "angle":
+        return named if named in ("other", "wrist") else "angles"
+    if measures == "voltage":  # "wrist flexor (mV)" is a muscle
+        return named if named in ("other", "emg") else "channel"
+    if named in ("wrist", "angles") and re.search("flexor|extensor|ductor", plain):
+        return None
+    return "other" if measures == "other" and named != "emg" else named

@@ -1,0 +1,83 @@
+"""What every format is read into, before anyone decides which column is what."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from datamodules.readers.limits import ReadError
+from datamodules.units import is_unit
+
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[]\s*([^()\[\]]{1,16}?)\s*[)\]]")
+_SUFFIXED = re.compile(r"(.*\S)[ _/]([^\W\d_]+|\u00b0)")
+
+
+@dataclass(eq=False)
+class Column:
+    """One value per sample: numbers or text.
+
+    `group` is the array, device or stream that it belongs to. `name` is None where the file gives
+    none. `problem` is the error to raise if the column is used: a fault in one that nobody needs
+    does not stop the reading.
+    """
+
+    name: str | None
+    values: np.ndarray
+    unit: str | None = None
+    rate: float | None = None
+    start: float = 0.0
+    group: str = ""
+    position: int = 0
+    problem: str = ""
+    timestamps: np.ndarray | None = None
+
+    @property
+    def title(self) -> str:
+        """What messages and options call it."""
+        if self.name:
+            return self.name
+        return f"{self.group}:{self.position}" if self.group else f"column {self.position}"
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype.kind in "fiub"
+
+    def checked(self) -> np.ndarray:
+        if self.problem:
+            raise ReadError(self.problem)
+        return self.values
+
+
+@dataclass
+class Table:
+    """A file's columns, with any rate that it states for all of them."""
+
+    format: str
+    columns: list[Column]
+    rate: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """`EMG 1 (mV)` or `thumb_deg` as a name and a unit. Other brackets stay in the name."""
+    if (match := _BRACKETED.fullmatch(heading)) and is_unit(match[2]):
+        return match[1], match[2]
+    # One letter is as likely an axis or a side as a unit.
+    if (match := _SUFFIXED.fullmatch(heading)) and is_unit(match[2]):
+        return heading, match[2] if len(match[2]) > 1 or match[2] == "V" else None
+    return heading, None
+
+
+def stack(columns: Sequence[Column], factors: Sequence[float] | None = None) -> np.ndarray:
+    """Columns of equal length as float32 `(time, channels)`, each times its factor."""
+    values = [column.checked() for column in columns]
+    data = np.empty((len(values[0]), len(values)), np.float32)
+    rows = max(2**18 // len(values), 1)  # a block that stays in the cache while it is filled
+    with np.errstate(over="ignore"):
+        for first in range(0, len(data), rows):
+            for i, x in enumerate(values):
+                part = x[first : first + rows]
+                scaled = factors is not None and factors[i] != 1
+                data[first : first + rows, i] = part * factors[i] if factors and scaled else part
+    return data

@@ -1,0 +1,232 @@
+"""Tables in CSV, TSV and other text, as people and spreadsheets save them."""
+
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+
+from datamodules.readers.body import NUMBER, TEXT, TIME_OF_DAY, Body
+from datamodules.readers.dialect import CLOCK, MISSING, SPACES, Dialect, sniff
+from datamodules.readers.limits import ReadError, check_channels
+from datamodules.readers.names import role_of
+from datamodules.readers.table import Table, split_unit
+from datamodules.readers.textfile import TextFile
+from datamodules.units import is_unit
+
+HEAD_LINES = 1000
+_JUDGED_ROWS = 60
+# With more columns than rows and no header, a table this wide has time along its rows.
+_WIDE = 32
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\b(?:fs|sfreq|srate)\b|^\W*(?:rate|frequency)\b)"
+    r"[ _]*(?:[(\[]?(k?hz)[)\]]?)?[\s:=,;\"]*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(k?hz)?",
+    re.IGNORECASE,
+)
+
+
+def text_table(
+    file: TextFile,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_rows: int = 0,
+    transpose: bool | None = None,
+    any_width: bool = False,
+) -> Table:
+    """Title rows, then perhaps a header and a row of units, then rows of values."""
+    lines = file.head(HEAD_LINES, skip_rows)
+    dialect = sniff(file.path, lines, delimiter, decimal)
+    filled = [i for i, x in enumerate(lines) if not (dialect.is_blank(x) or dialect.is_comment(x))]
+    width = _width(dialect, [lines[i] for i in filled])
+    if transpose is None and width > max(file.lines, _WIDE):
+        rows = (dialect.split(lines[i][:2000]) for i in filled[:20])
+        transpose = not any(_is_header(dialect, row) for row in rows)
+    if transpose:
+        return _transposed(file, dialect, skip_rows, width)
+    if not any_width:
+        check_channels(file.path, width)
+    kinds = _kinds(dialect, [dialect.split(lines[i]) for i in filled[-_JUDGED_ROWS:]], width)
+    first = _first_row(file, dialect, kinds, lines, filled)
+    notes = list(file.notes)
+    headings, units, titles = _heading(dialect, lines[:first], kinds)
+    if not headings and _counts_columns(dialect, [lines[i] for i in filled if i >= first][:2]):
+        notes.append(f"line {skip_rows + first + 1} numbers the columns, so it is not data")
+        headings = ["" if cell else "index" for cell in dialect.split(lines[first])]
+        first += 1
+    for i, heading in enumerate(headings[:width]):
+        if role_of(heading) == "gesture":  # labels may mix numbers and words
+            kinds[i] = TEXT
+    repeated = [line for line in lines[:first] if not dialect.is_number(dialect.split(line)[0])]
+    body = Body(file, dialect, kinds, skip_rows + first, heading=repeated, notes=notes)
+    columns = body.read()
+    for column, heading, unit in zip(columns, headings + [""] * width, units, strict=False):
+        name, named_unit = split_unit(heading)
+        column.name, column.unit = name or None, column.unit or unit or named_unit
+    return Table(f"text, {dialect}", columns, stated_rate(titles, dialect), notes)
+
+
+def stated_rate(titles: Sequence[str], dialect: Dialect) -> float | None:
+    """A rate from a line such as `Sample Rate = 250 Hz`, if the lines state just one."""
+    rates = set()
+    for match in filter(None, (_RATE.search(line[:500]) for line in titles)):
+        number = match[2]
+        if re.fullmatch(r"[1-9]\d?,\d00", number) and dialect.decimal == ".":
+            number = number.replace(",", "")
+        elif dialect.delimiter == ",":
+            number = number.partition(",")[0]
+        kilo = "khz" in f"{match[1]}{match[3]}".lower()
+        rates.add(float(number.replace(",", ".")) * (1000 if kilo else 1))
+    return rates.pop() if len(rates) == 1 and 0 < min(rates) < 1e9 else None
+
+
+def _width(dialect: Dialect, lines: Sequence[str]) -> int:
+    """The usual number of cells in a row of data."""
+    rows = (dialect.split(line) for line in lines[-_JUDGED_ROWS:])
+    widths = Counter(len(row) for row in rows if any(map(dialect.is_number, row)))
+    return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _is_header(dialect: Dialect, cells: Sequence[str]) -> bool:
+    words = [cell for cell in cells if cell not in MISSING and not dialect.is_number(cell)]
+    return len(set(words)) > max(0.9 * len(cells), 8) and not CLOCK.search(words[1])
+
+
+def _kinds(dialect: Dialect, rows: list[list[str]], width: int) -> list[str]:
+    rows = [row for row in rows if len(row) >= width and any(map(dialect.is_number, row))]
+    kinds = []
+    for i in range(width):
+        cells = [row[i] for row in rows if row[i] not in MISSING]
+        if 2 * sum(map(dialect.is_number, cells)) >= len(cells):
+            kinds.append(NUMBER)
+        elif 2 * sum(bool(CLOCK.search(cell)) for cell in cells) > len(cells):
+            kinds.append(TIME_OF_DAY)
+        else:
+            kinds.append(TEXT)
+    return kinds
+
+
+def _first_row(
+    file: TextFile, dialect: Dialect, kinds: list[str], lines: list[str], filled: list[int]
+) -> int:
+    """The line where data begins. A faulty first row counts as data, so that it is reported."""
+
+    def values(i: int) -> list[str]:
+        return [c for c, k in zip(dialect.split(lines[i]), kinds, strict=False) if k == NUMBER]
+
+    def is_data(i: int) -> bool:
+        cells = values(i)
+        numbers = [cell for cell in cells if dialect.is_number(cell)]
+        words = sum(cell not in MISSING for cell in cells) - len(numbers)
+        if words:  # "time,1,2,3" is a header
+            whole = all(cell.isdecimal() for cell in numbers)
+            return len(numbers) > 2 * words and not (whole and _ascending(numbers))
+        return 2 * len(numbers) > expected
+
+    last = [values(i) for i in filled[-_JUDGED_ROWS:]]
+    expected = sorted(sum(map(dialect.is_number, row)) for row in last)[len(last) // 2]
+    at = next((k for k, i in enumerate(filled) if is_data(i)), None)
+    if at is None or NUMBER not in kinds:
+        raise ReadError(
+            f"{file.path} has no rows of numbers when read as {dialect}: "
+            "pass --delimiter, --decimal or --skip-rows"
+        )
+    while at and (cells := values(filled[at - 1])):
+        if not all(cell in MISSING or dialect.is_number(cell) for cell in cells):
+            break
+        if kinds[0] == TEXT and len(cells) < kinds.count(NUMBER):
+            break
+        at -= 1
+    return filled[at]
+
+
+def _ascending(cells: Sequence[str]) -> bool:
+    return [int(cell) for cell in cells] == list(range(int(cells[0]), int(cells[0]) + len(cells)))
+
+
+def _counts_columns(dialect: Dialect, lines: Sequence[str]) -> bool:
+    """Whether the first row is the `0,1,2,...` that pandas writes over unnamed columns."""
+
+    def counts(line: str) -> bool:
+        cells = dialect.split(line)
+        cells = cells[not cells[0] :]
+        digits = len(cells) > 2 and all(cell.isascii() and cell.isdecimal() for cell in cells)
+        return digits and cells[0] in "01" and _ascending(cells)
+
+    if len(lines) < 2 or not counts(lines[0]):
+        return False
+    following = dialect.split(lines[1])
+    return not (all(cell.isdecimal() for cell in following) and _ascending(following))
+
+
+def _heading(
+    dialect: Dialect, lines: Sequence[str], kinds: Sequence[str]
+) -> tuple[list[str], list[str | None], list[str]]:
+    """The column headings, their units, and the title lines above them."""
+    width = len(kinds)
+    titles = [line for line in lines if not dialect.is_blank(line)]
+    units: list[str | None] = [None] * width
+
+    def cells_of(line: str) -> list[str]:
+        line = re.sub(r"^\s*(#|%|//)+ *(?=[^,;\t])", "", line)
+        cells = dialect.split(line)
+        if dialect.delimiter == SPACES and len(cells) != width:  # aligned, with spaces in names
+            cells = re.split(r"\s{2,}|\t", line.strip())
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        return cells
+
+    if len(titles) > 1:
+        cells = [cell.strip("()[] ") for cell in cells_of(titles[-1])]
+        if len(cells) <= width and 2 * sum(map(is_unit, cells)) > sum(map(bool, cells)):
+            units[: len(cells)] = [cell if cell not in MISSING else None for cell in cells]
+            titles.pop()
+    for i in reversed(range(len(titles))):
+        cells = cells_of(titles[i])
+        if len(cells) == width - 1 and width > 2 and not dialect.is_comment(titles[i]):
+            # A delimiter ends each row of data, or the rows are named, as R writes them.
+            cells = [*cells, ""] if kinds[-1] == NUMBER and kinds[0] != TEXT else ["index", *cells]
+            if '"' in titles[i] and dialect.delimiter in " \t" and not cells[-1]:
+                cells = ["index", *cells[:-1]]
+        if (
+            len(cells) == width
+            and 2 * sum(map(bool, cells)) >= width
+            and not _RATE.search(cells[0])
+        ):
+            return cells, units, titles[:i]
+        if not dialect.is_comment(titles[i]) and not _RATE.search(titles[i][:500]):
+            break
+    return [], units, titles
+
+
+def _transposed(file: TextFile, dialect: Dialect, skip_rows: int, width: int) -> Table:
+    """Write the table out with time down the rows, and read that."""
+    check_channels(file.path, file.lines - skip_rows)
+    lines = [x for _, block in file.blocks(skip_rows) for x in block if not dialect.is_blank(x)]
+    counts = [sum(1 for _ in _cells(dialect, line.rstrip(dialect.delimiter))) for line in lines]
+    first = next((i for i, count in enumerate(counts) if 2 * count > width), 0)
+    with tempfile.TemporaryDirectory() as folder:
+        turned = Path(folder) / file.path.name
+        with turned.open("w", encoding="utf-8") as out:
+            count = 0
+            for cells in zip_longest(*(_cells(dialect, x) for x in lines[first:]), fillvalue=""):
+                count += out.write("\t".join(cells) + "\n") > 0
+        table = text_table(TextFile(turned, "utf-8", count), "\t", dialect.decimal, transpose=False)
+    for column in table.columns:
+        column.problem = column.problem.replace(f"{turned},", f"{file.path}, once transposed,")
+    notes = [*file.notes, *table.notes, "each row is a channel, so the table was transposed"]
+    rate = stated_rate(lines[:first], dialect)
+    return replace(table, format=f"text, {dialect}", rate=rate, notes=notes)
+
+
+def _cells(dialect: Dialect, line: str) -> Iterator[str]:
+    """A very long line's cells, without holding them all."""
+    start = 0
+    while '"' not in line[start : start + 2**16]:
+        end = line.find(dialect.delimiter, start + 2**15)
+        if end < 0 or '"' in line[start:end]:
+            break
+        yield from dialect.split(line[start:end])
+        start = end + 1
+    yield from dialect.split(line[start:])
