@@ -47,7 +47,7 @@ def test_onset_is_the_last_rest_or_else_the_prompt():
 
 def test_a_session_is_cut_at_its_cues():
     cues = list("--aaaaa--bbbbb--aaaaa")
-    made = list("a--baaba-----b---aaaa")
+    made = list("a-baaba------b---aaaa")
     assert online_scores(made, cues, 10, "-", needed=3) == expected(0.15, 0.4, 2 / 3, 0.875)
 
 
