@@ -6,6 +6,7 @@ import numpy as np
 
 from datamodules.base import Source
 from datamodules.recording import Recording
+from datamodules.remotes import REMOTES
 from datamodules.sessions import SessionDataModule, SessionFile
 
 GESTURES = (
@@ -26,12 +27,8 @@ class MyoDataModule(SessionDataModule):
     sessions. Their "hand close" is `power_grip`, as in the 3DC set.
     """
 
-    source = Source(
-        "Myo armband",
-        "Côté-Allard et al. 2019, IEEE TNSRE 27(4):760",
-        "GPL-3.0 (github.com/UlysseCoteAllard/MyoArmbandDataset)",
-    )
     folder = "myo"
+    source = Source("Myo armband", REMOTES[folder].credit, REMOTES[folder].terms)
     sessions = ("training0", "Test0", "Test1")
     electrodes, rate_hz = 8, 200
     dropped = {f"pre-Female{n}": "the files are copies of Female0's" for n in (7, 8, 9)}
@@ -55,4 +52,4 @@ class MyoDataModule(SessionDataModule):
                 f"{self.electrodes}-channel samples: download it again"
             )
         emg = np.frombuffer(content, "<i2").reshape(-1, self.electrodes)
-        return [self.recording(file, emg, file.gesture)]
+        return [self.recording(file, emg)]

@@ -38,12 +38,15 @@ class SessionDataModule(RecordingDataModule):
         val_repetitions: Those of the training sessions that validate. Default: none.
         train_sessions: Default: the authors' training session. Name the test sessions too to
             pretrain on every file of `people`; they are then no longer tested on.
+        test_sessions: Default: the authors' test sessions.
     """
 
     # The folder under MYOZOO_DATA, which is also the name for `myozoo download`.
     folder: ClassVar[str]
     # The authors' training session, then their test sessions.
     sessions: ClassVar[tuple[str, ...]]
+    # Sessions that are used only when named.
+    other_sessions: ClassVar[tuple[str, ...]] = ()
     electrodes: ClassVar[int]
     rate_hz: ClassVar[float]
     unit: ClassVar[str] = "counts"
@@ -59,6 +62,7 @@ class SessionDataModule(RecordingDataModule):
         batch_size: int | None = None,
         val_repetitions: Sequence[int] = (),
         train_sessions: Sequence[str] | None = None,
+        test_sessions: Sequence[str] | None = None,
     ) -> None:
         super().__init__(batch_size=batch_size)
         self.root = Path(root).expanduser() if root else data_root() / self.folder
@@ -66,18 +70,23 @@ class SessionDataModule(RecordingDataModule):
         self.train_repetitions = _as_list("train_repetitions", train_repetitions)
         self.val_repetitions = _as_list("val_repetitions", val_repetitions)
         self.train_sessions = _as_list("train_sessions", train_sessions) or [self.sessions[0]]
+        self.test_sessions = _as_list("test_sessions", test_sessions)
         self.channels = _as_list("channels", channels) or list(range(1, self.electrodes + 1))
         for channel in self.channels:
             if channel not in range(1, self.electrodes + 1):
                 raise unknown("channel", channel, [f"1-{self.electrodes}"])
-        for session in self.train_sessions:
-            if session not in self.sessions:
-                raise unknown("session", session, self.sessions)
+        for session in self.train_sessions + self.test_sessions:
+            if session not in self.sessions + self.other_sessions:
+                raise unknown("session", session, self.sessions + self.other_sessions)
         for person in self.people:
             if person in self.dropped:
                 raise ValueError(f"person {person} is left out: {self.dropped[person]}")
-        if twice := set(self.train_repetitions) & set(self.val_repetitions):
-            raise ValueError(f"repetition {listing(sorted(twice))} is in two splits")
+        for kind, twice in [
+            ("repetition", set(self.train_repetitions) & set(self.val_repetitions)),
+            ("session", set(self.train_sessions) & set(self.test_sessions)),
+        ]:
+            if twice:
+                raise ValueError(f"{kind} {listing(sorted(twice))} is in two splits")
 
     def find_files(self) -> list[SessionFile]:
         """Every file under `root` that has a place in the authors' layout."""
@@ -87,14 +96,12 @@ class SessionDataModule(RecordingDataModule):
         """One file's recordings, each made by `recording`."""
         raise NotImplementedError
 
-    def recording(
-        self, file: SessionFile, emg: np.ndarray, gesture: str | None, start: float = 0.0
-    ) -> Recording:
+    def recording(self, file: SessionFile, emg: np.ndarray) -> Recording:
         """The chosen channels of `(time, electrodes)` samples from a file."""
         data = np.ascontiguousarray(emg[:, [n - 1 for n in self.channels]], np.float32)
         return Recording(
-            emg=Signal(data, self.rate_hz, [f"emg_{n}" for n in self.channels], self.unit, start),
-            gesture=gesture,
+            emg=Signal(data, self.rate_hz, [f"emg_{n}" for n in self.channels], self.unit),
+            gesture=file.gesture,
             person=file.person,
             session=file.session,
             repetition=file.repetition,
@@ -102,12 +109,14 @@ class SessionDataModule(RecordingDataModule):
 
     def load(self) -> Splits:
         files = self._chosen_files()
+        _require("session", self.train_sessions + self.test_sessions, {f.session for f in files})
         training = {f.repetition for f in files if f.session in self.train_sessions}
         _require("repetition", [*self.train_repetitions, *self.val_repetitions], training)
         splits = Splits()
         for file in files:
             if file.session not in self.train_sessions:
-                splits.test += self.read(file)
+                if file.session in (self.test_sessions or self.sessions[1:]):
+                    splits.test += self.read(file)
             elif file.repetition in self.val_repetitions:
                 splits.val += self.read(file)
             elif file.repetition in (self.train_repetitions or training):
@@ -125,8 +134,7 @@ class SessionDataModule(RecordingDataModule):
         places: dict[tuple, SessionFile] = {}
         for file in files:
             if not self.people or file.person in self.people:
-                session = self.sessions.index(file.session)
-                place = (file.person, session, file.repetition, file.gesture or "")
+                place = (file.person, file.session, file.repetition, file.gesture or "")
                 if places.setdefault(place, file) is not file:
                     raise ValueError(
                         f"{file.path} and {places[place].path} are the same recording: "

@@ -13,6 +13,7 @@ from datamodules import myo
 from datamodules.base import Source
 from datamodules.catalog import data_root
 from datamodules.recording import Recording
+from datamodules.remotes import REMOTES
 from datamodules.sessions import SessionDataModule, SessionFile
 
 GESTURES = (
@@ -25,12 +26,8 @@ _PATH = re.compile(r"/Participant(\d+)/(train|test)/3dc/EMG/3dc_EMG_gesture_(\d+
 class ThreeDCDataModule(SessionDataModule):
     """One Recording per file: a gesture held for about 5 s, in four cycles a session."""
 
-    source = Source(
-        "3DC armband",
-        "Côté-Allard et al. 2019, Sensors 19(12):2811",
-        "AGPL-3.0 (github.com/UlysseCoteAllard/3DC-Armband)",
-    )
     folder = "3dc"
+    source = Source("3DC armband", REMOTES[folder].credit, REMOTES[folder].terms)
     sessions = ("train", "test")
     electrodes, rate_hz = 10, 1000
     dropped = {14: "test files are shared with person 13", 21: "the files are copies of 19's"}
@@ -47,7 +44,7 @@ class ThreeDCDataModule(SessionDataModule):
         emg = _read_numbers(file.path)
         if emg.shape[1] != self.electrodes:
             raise ValueError(f"{file.path} has {emg.shape[1]} columns, expected {self.electrodes}")
-        return [self.recording(file, emg, file.gesture)]
+        return [self.recording(file, emg)]
 
 
 def _read_numbers(path: Path) -> np.ndarray:

@@ -8,13 +8,14 @@ import numpy as np
 import torch
 
 from datamodules.base import RecordingDataModule
-from datamodules.recording import Recording
+from datamodules.recording import INPUTS, Recording
 from datamodules.sampling import target_at
 from datamodules.splits import gestures_in
 from datamodules.units import unit_factor
 from zoo.metrics import HEADLINE
 from zoo.metrics.gestures import gesture_metrics
 from zoo.metrics.regression import regression_metrics
+from zoo.metrics.signals import Psnr
 from zoo.models.base import ZooModel
 from zoo.models.frames import labelled, matching_columns
 from zoo.spec import OutputSpec, plain
@@ -24,18 +25,22 @@ Data = Recording | Sequence[Recording] | RecordingDataModule
 
 @dataclass
 class Comparison:
-    """Predicted and true values of one target: `(decisions, joints)`, or labels `(decisions,)`."""
+    """Predicted and true values of one target: `(decisions, joints)`, or labels `(decisions,)`.
+
+    With `is_signal`, the columns are channels of a reconstructed signal.
+    """
 
     predicted: np.ndarray
     true: np.ndarray
     names: list[Any]
     unit: str | None
     rate_hz: float
+    is_signal: bool = False
 
 
 @dataclass
 class Evaluation:
-    """`scores[target]` holds the means, with `per_joint` scores or a `confusion` matrix."""
+    """`scores[target]` holds the means, and `per_joint`, `per_channel` or `confusion`."""
 
     scores: dict[str, dict[str, Any]]
     comparisons: dict[str, Comparison] = field(repr=False)
@@ -70,7 +75,10 @@ def evaluate(model: ZooModel, data: Data, **options: Any) -> Evaluation:
     recordings = as_recordings(data, "test")
     usable = [r for r in recordings if r.duration + 1e-9 >= model.first_decision_s(r)]
     pairs = [(r, model.predict(r, **options)) for r in usable or recordings]
-    comparisons = {name: _compare(name, spec, pairs) for name, spec in model.spec.outputs.items()}
+    comparisons = {
+        name: _compare_signal(model, name, pairs) if name in INPUTS else _compare(name, spec, pairs)
+        for name, spec in model.spec.outputs.items()
+    }
     return Evaluation({name: score(c) for name, c in comparisons.items()}, comparisons)
 
 
@@ -85,8 +93,21 @@ def score(comparison: Comparison) -> dict[str, Any]:
     per_joint = {
         joint: {name: x[i].item() for name, x in results.items()} for i, joint in enumerate(names)
     }
-    return plain(
-        {name: x.nanmean().item() for name, x in results.items()} | {"per_joint": per_joint}
+    means = {name: x.nanmean().item() for name, x in results.items()}
+    if comparison.is_signal:
+        means["psnr"] = Psnr()(*map(torch.from_numpy, values)).item()
+    return plain(means | {"per_channel" if comparison.is_signal else "per_joint": per_joint})
+
+
+def _compare_signal(
+    model: ZooModel, name: str, pairs: list[tuple[Recording, Recording]]
+) -> Comparison:
+    """The truth is the recorded signal after the model's own filters."""
+    true = [frames.targets[name] for r, _ in pairs if (frames := model.frames(r))]
+    signals = [prediction.signals[name] for _, prediction in pairs]
+    predicted, spec = np.concatenate([s.data for s in signals]), model.spec.outputs[name]
+    return Comparison(
+        predicted, torch.cat(true).numpy(), spec.names, spec.unit, signals[0].rate, is_signal=True
     )
 
 

@@ -2,14 +2,18 @@
 
 from torchmetrics import MetricCollection
 
+from datamodules.recording import INPUTS
 from zoo.metrics.gestures import gesture_metrics
 from zoo.metrics.regression import regression_metrics
+from zoo.metrics.signals import Psnr
 
-HEADLINE = ("r", "r2", "accuracy")
+HEADLINE = ("r", "r2", "accuracy", "psnr")
 
 
 def headline_metrics(target: str, outputs: int) -> MetricCollection:
     """The few metrics that are logged for a target during training."""
     metrics = gesture_metrics(outputs) if target == "gesture" else regression_metrics(outputs)
     chosen = {name: metric for name, metric in metrics.items() if name in HEADLINE}
-    return MetricCollection(dict(chosen), compute_groups=False)
+    return MetricCollection(
+        chosen | ({"psnr": Psnr()} if target in INPUTS else {}), compute_groups=False
+    )

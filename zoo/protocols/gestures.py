@@ -4,6 +4,8 @@ from datamodules.recording import Label
 from zoo.protocols.protocol import Protocol
 
 _MYO_PEOPLE = ("Female0", "Female1", *(f"Male{n}" for n in range(10)))
+# The authors' LDA has a 20 Hz high-pass on 3DC, and takes the Myo's signal as it comes.
+_AUTHORS_FILTERS: dict[str, dict] = {"3dc": {"band_hz": [20, 500]}, "myo": {"band_hz": None}}
 
 
 def _protocol(dataset: str, cycles: int, people: tuple[Label, ...], window_ms: float) -> Protocol:
@@ -16,7 +18,7 @@ def _protocol(dataset: str, cycles: int, people: tuple[Label, ...], window_ms: f
         target="gesture",
         tag=dataset,
         baselines=("td_lda", "covariance_lda"),
-        arguments={"td_lda": window, "covariance_lda": window},
+        arguments={"td_lda": window | _AUTHORS_FILTERS[dataset], "covariance_lda": window},
         window_ms=window_ms,
     )
 

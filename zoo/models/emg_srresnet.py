@@ -1,0 +1,90 @@
+"""Fukushima's SRResNet, from 4 channels of raw sEMG to 16.
+
+A convolution compresses time by four. Residual blocks with BatchNorm and PReLU follow, then a
+pixel shuffle that multiplies time and electrodes by four, and the channels are put back in the
+ring's order. It trains on 512 samples with the mean squared error. The paper's figure is not
+available, so the sizes are chosen here: 16 filters and 3 blocks.
+
+Departures: the convolutions are causal and wrap around the ring, so every sample is answered at
+once and none is revised. A linear filter runs beside the network, because a compressed step cannot
+see the three samples after it. The output is the band-passed signal.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from datamodules.recording import Recording
+from zoo.frontends.stages import Stage
+from zoo.models.emg_gesture_cnn import clean
+from zoo.models.frames import Frames, Tensors
+from zoo.models.ring_layers import SCALE
+from zoo.models.super_resolution import SuperResolutionModel
+from zoo.spec import InputSpec, OutputSpec, Spec, default_names
+
+
+class EmgSrResNet(SuperResolutionModel):
+    """`(time, 4)` raw sEMG to `Recording.emg` of `(time, 16)`, sample for sample.
+
+    Args:
+        electrodes: Where the inputs lie, from 1, on a ring of four times as many.
+        mains_hz: 50 or 60 to remove that frequency and its harmonics.
+        sr_width: Filters per layer.
+        sr_blocks: Residual blocks.
+    """
+
+    default_spec = Spec(
+        {"emg": InputSpec([4], 1000)}, {"emg": OutputSpec(default_names("emg", 16))}
+    )
+    strategies = {"upsampling": ("upsampler",)}
+    default_strategy = "upsampling"
+    sequence_frames = 512
+    batch_size = 8
+    block_frames = 16384
+
+    def __init__(
+        self,
+        electrodes: Sequence[int] = (1, 5, 9, 13),
+        mains_hz: float | None = None,
+        sr_width: int = 16,
+        sr_blocks: int = 3,
+        learning_rate: float = 0.003,
+        cosine_decay: bool = True,
+        spec: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(spec)
+
+    def spec_for(self, recordings: Sequence[Recording]) -> Spec:
+        spec = super().spec_for(recordings)
+        self._require_ring(recordings[0])
+        spec.outputs["emg"].unit = spec.inputs["emg"].unit
+        return spec
+
+    def frontend(self, modality: str, rate_hz: float) -> Stage:
+        return clean(self, rate_hz)
+
+    def frames(self, recording: Recording) -> Frames | None:
+        self._require_ring(recording)
+        if not len(self.ring(recording)) or not len(ring := self.ring_frames(recording)):
+            return None
+        return Frames({"emg": ring[:, self.columns]}, {"emg": ring}, recording.person)
+
+    def _require_ring(self, recording: Recording) -> None:
+        if not self.has_ring(recording):
+            raise ValueError(
+                f"emg has {self.input_signals(recording)['emg'].channels} channels, but training "
+                f"and scoring {self.architecture} need the whole ring of {self.ring_size}"
+            )
+
+    def forward(self, features: Tensors, state: Any = None) -> tuple[Tensors, Any]:
+        new = features["emg"]
+        x = new if state is None else torch.cat([state, new], dim=1)
+        # The state is the recent input, cut between two compressed steps so that they stay put.
+        forgotten = max(0, x.shape[1] - self.upsampler.memory) // SCALE * SCALE
+        return {"emg": self.upsampler(x)[:, -new.shape[1] :]}, x[:, forgotten:]
+
+    def _finish(self, name: str, y: torch.Tensor, smoother: Stage) -> np.ndarray:
+        """Unlike an angle, a signal is not held to the calibrated range."""
+        return self.scaler(name).restore(y).cpu().numpy()
