@@ -1,10 +1,11 @@
 import os
+import sys
 
 # Before torch or wandb are imported: one thread per test process, and nothing leaves the machine.
 for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ.update(WANDB_MODE="offline", WANDB_SILENT="true", WANDB_ERROR_REPORTING="false")
-os.environ.update(HF_HUB_OFFLINE="1", HF_HUB_DISABLE_TELEMETRY="1")
+os.environ.update(HF_HUB_OFFLINE="1", HF_HUB_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_XET="1")
 
 import json  # noqa: E402
 
@@ -17,9 +18,25 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 
+def _refuse_other_hosts(event, arguments):
+    """Fail a look-up or connection that would leave this machine, before it is made."""
+    if event == "socket.getaddrinfo":
+        host = arguments[0]
+    elif event == "socket.connect" and isinstance(arguments[1], tuple):
+        host = arguments[1][0]
+    else:
+        return
+    if host not in (None, "127.0.0.1", "localhost", "::1"):
+        pytest.fail(f"a test tried to reach {host}")
+
+
+sys.addaudithook(_refuse_other_hosts)
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MYOZOO_CACHE", str(tmp_path / "cache"))
 
 
 @pytest.fixture

@@ -84,11 +84,15 @@ def write(folder: Path, config: dict[str, Any], weights: bytes, overwrite: bool)
         leftover.unlink()
 
 
+def text_files(config: dict[str, Any]) -> dict[str, bytes]:
+    """The config, and the card that is generated from it, by file name."""
+    text = {CONFIG: json.dumps(config, indent=1) + "\n", CARD: checkpoint_card(config)}
+    return {name: content.encode() for name, content in text.items()}
+
+
 def write_config(folder: Path, config: dict[str, Any]) -> None:
-    """Replace the config, and the card that is generated from it."""
-    card = checkpoint_card(config)
-    _replace(folder / CONFIG, (json.dumps(config, indent=1) + "\n").encode())
-    _replace(folder / CARD, card.encode())
+    for name, content in text_files(config).items():
+        _replace(folder / name, content)
 
 
 def _pending_weights(folder: Path, digest: str) -> Path:

@@ -76,7 +76,9 @@ def create(name: str, **arguments: Any) -> "ZooModel":
 
 
 def locate(name: str | Path) -> Path:
-    """The folder behind a checkpoint name or a path. A shipped name wins over a local folder."""
+    """The folder behind a name, path or hub address. A shipped name wins over a local folder."""
+    if isinstance(name, str) and name.startswith("hf://"):
+        return resolve("zoo.hub:download")(name)
     pretrained = list_pretrained()
     if isinstance(name, str) and name in pretrained:
         return CHECKPOINTS / name

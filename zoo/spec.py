@@ -21,6 +21,7 @@ class InputSpec:
 
     `shape` is that of one sample. The `device_` fields describe the calibration device where
     it differs: its rate is a stream's default, and its raw sEMG is reduced to an envelope first.
+    `crop` is where the image lies in B-mode frames of this shape: left, top, width, height.
     """
 
     shape: list[int]
@@ -30,6 +31,7 @@ class InputSpec:
     envelope: bool = False
     device_rate_hz: float | None = None
     device_raw: bool = False
+    crop: list[int] | None = None
 
     @classmethod
     def of(cls, modality: str, signal: Signal) -> "InputSpec":

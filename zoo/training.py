@@ -49,7 +49,7 @@ class TrainCLI(LightningCLI):
         return super().instantiate_trainer(**kwargs)
 
 
-def _parse(arguments: list[str]) -> TrainCLI:
+def parse(arguments: list[str]) -> TrainCLI:
     return TrainCLI(
         ZooModel,
         RecordingDataModule,
@@ -69,7 +69,7 @@ def train(arguments: list[str]) -> Path | None:
     """Fit and save a model. Of several processes, only the first saves and returns the folder."""
     with quiet_lightning():
         try:
-            cli = _parse(arguments)
+            cli = parse(arguments)
         except ArgumentError as error:
             raise ValueError(str(error)) from error
         return _fit(cli)

@@ -1,6 +1,7 @@
 """The part of a model that runs on signals: frontends, network, and output units."""
 
 import copy
+import tempfile
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -241,6 +242,13 @@ class DecoderModule(LightningModule):
         folder = Path(folder).expanduser()
         checkpoint.write(folder, config, safetensors.torch.save(tensors), overwrite)
         return folder
+
+    def push_to_hub(self, repository: str, private: bool = True) -> str:
+        """Upload to `owner/repo` on the Hugging Face Hub; return the address for `zoo.load`."""
+        from zoo.hub import upload
+
+        with tempfile.TemporaryDirectory() as folder:
+            return upload(self.save_pretrained(folder), repository, private)
 
 
 def _in_order(signal: Signal, spec: InputSpec) -> Signal:
