@@ -1,7 +1,7 @@
 """Running a model's frontends side by side, and lining their frames up in time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,6 +75,14 @@ class Framer:
         frames = self._aligned() if len(self.lanes) > 1 else self._alone()
         self.count += len(next(iter(frames.values()), ()))
         return frames
+
+    def noise(self, shapes: Mapping[str, Sequence[int]], decisions: int) -> dict[str, np.ndarray]:
+        """Seeded samples of these shapes that any frontend takes, enough for so many decisions."""
+        seconds, rng = self.first_time + decisions / self.rate_hz, np.random.default_rng(0)
+        return {
+            name: 100 * rng.random((math.ceil(seconds * lane.rate_hz), *shapes[name]), np.float32)
+            for name, lane in self.lanes.items()
+        }
 
     def _alone(self) -> dict[str, np.ndarray]:
         if not len(frames := self.leader.queue):

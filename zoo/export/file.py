@@ -1,0 +1,128 @@
+"""Putting frontends, network and output filters together, and writing the file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from onnx import ModelProto, TensorProto, helper
+
+from zoo import cards
+from zoo.export import features, ultrasound  # noqa: F401  (they register their rules)
+from zoo.export.framing import Framing, accepted
+from zoo.export.graph import OPSET, Graph
+from zoo.export.network import run_network
+from zoo.export.stages import convert
+from zoo.export.verify import verify
+from zoo.frontends.framer import Framer
+from zoo.frontends.intake import shape_mismatch
+from zoo.models.decoder import DecoderModule
+
+FORMAT_VERSION = 1
+IR_VERSION = 10
+
+
+def export_onnx(
+    model: DecoderModule,
+    path: str | Path,
+    *,
+    rate_hz: float | Mapping[str, float] | None = None,
+    unit: str | None = None,
+    frame_shape: Sequence[int] | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write the model, preprocessing included, and return the description stored in the file.
+
+    The file is run against `model.stream()` first, and is not written unless they agree.
+
+    Args:
+        rate_hz: Of the device, or a rate per input. Default: that of the calibration data.
+        unit: Of the device's sEMG. Default: the model's.
+        frame_shape: Of the device's images, where the model takes any size. Default: that of
+            the calibration data.
+    """
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder: name a file, such as {path / 'model.onnx'}")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists: choose another name, or pass --overwrite (overwrite=True in Python)"
+        )
+    try:
+        stream = model.stream(rate_hz, unit)
+        description = _describe(model, stream._framer, unit, frame_shape)
+        content = _build(model, stream._framer, description).SerializeToString()
+        verify(content, description, stream)
+    except ValueError as error:
+        raise ValueError(f"{model.architecture} cannot be exported: {error}") from error
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return description
+
+
+def _describe(
+    model: DecoderModule, framer: Framer, unit: str | None, frame_shape: Sequence[int] | None
+) -> dict[str, Any]:
+    if frame_shape and not model.any_size:
+        raise ValueError("its inputs have a fixed size, so it takes no frame shape")
+    inputs = {}
+    for name, spec in model.spec.inputs.items():
+        shape = list(frame_shape if frame_shape and name in model.any_size else spec.shape)
+        if len(shape) != len(spec.shape) or min(shape) < 1:
+            raise ValueError(shape_mismatch(name, (-1, *shape), tuple(spec.shape)))
+        inputs[name] = {
+            "shape": shape,
+            "rate_hz": framer.lanes[name].rate_hz,
+            "unit": unit if unit and name == "emg" else spec.unit,
+            "names": spec.names,
+        }
+    return {
+        "format_version": FORMAT_VERSION,
+        "architecture": model.architecture,
+        "simulated": cards.is_simulated(model.spec.card),
+        "inputs": inputs,
+        "outputs": model.spec.to_dict()["outputs"],
+        "decision_rate_hz": framer.rate_hz,
+    }
+
+
+def _build(model: DecoderModule, framer: Framer, description: dict[str, Any]) -> ModelProto:
+    graph, info = Graph(), helper.make_tensor_value_info
+    shapes = {name: tuple(found["shape"]) for name, found in description["inputs"].items()}
+    chunks, valid = accepted(graph, shapes)
+    framing = Framing(graph, framer, chunks)
+    outputs = []
+
+    def give(name: str, value: Any, kind: int, shape: Sequence[int | str]) -> None:
+        graph.output(name, value.cast(kind))
+        outputs.append(info(name, kind, shape))
+
+    for name, y in run_network(model, framing.frames, framing.count, framing.earlier).items():
+        shape = ("decisions", *y.shape)
+        if name == "gesture":
+            give(name, y.apply("ArgMax", axis=1).reshape(-1), TensorProto.INT64, ["decisions"])
+            give("probabilities", y, TensorProto.FLOAT, shape)
+        else:
+            low, high = (limit.cpu().numpy() for limit in model.scaler(name).limits())
+            smooth = convert(model.smoother(framer.rate_hz), y)
+            give(name, smooth.apply("Max", low).apply("Min", high), TensorProto.FLOAT, shape)
+    give("time", framing.times(framing.count), TensorProto.DOUBLE, ["decisions"])
+    give("valid", valid, TensorProto.BOOL, [])
+    description["state_size"] = graph.state_size
+    before, after = ("state", "next_state") if framing.waiting else (graph.state_size,) * 2
+    give("next_state", graph.next_state(framing.waiting), TensorProto.DOUBLE, [after])
+    inputs = [info(n, TensorProto.FLOAT, (f"{n}_samples", *shape)) for n, shape in shapes.items()]
+    inputs.append(info(graph.state.name, TensorProto.DOUBLE, [before]))
+    built = helper.make_model(
+        helper.make_graph(graph.nodes, model.architecture, inputs, outputs, graph.initializers),
+        producer_name="myozoo",
+        ir_version=IR_VERSION,
+        opset_imports=[helper.make_opsetid("", OPSET)],
+    )
+    helper.set_model_props(built, {"myozoo": json.dumps(description)})
+    return built

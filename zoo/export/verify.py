@@ -1,0 +1,46 @@
+"""Running a finished file against the model's own stream, before anyone relies on it."""
+
+from typing import Any
+
+import numpy as np
+import onnxruntime
+from onnxruntime.capi import onnxruntime_pybind11_state as errors
+
+from zoo.stream import Stream, join_decisions
+
+DECISIONS = 12
+# Where the test signal is cut, as shares of it: the first chunks are empty or give no decision.
+CUTS = (0, 0.01, 0.5, 0.5, 0.8)
+# As a share of the largest output. Noise is far from a model's data, where rounding counts more.
+TOLERANCE = 0.01
+_RUNTIME_ERRORS = (
+    errors.Fail,
+    errors.InvalidArgument,
+    errors.InvalidGraph,
+    errors.NotImplemented,
+    errors.RuntimeException,
+)
+
+
+def verify(content: bytes, description: dict[str, Any], stream: Stream) -> None:
+    """Raise ValueError unless the file and a new stream agree on seeded noise."""
+    shapes = {name: found["shape"] for name, found in description["inputs"].items()}
+    noise = stream._framer.noise(shapes, DECISIONS)
+    pieces = {n: np.split(x, [int(cut * len(x)) for cut in CUTS]) for n, x in noise.items()}
+    chunks = [dict(zip(pieces, each, strict=True)) for each in zip(*pieces.values(), strict=True)]
+    expected = join_decisions([stream.push(**chunk) for chunk in chunks]).signals
+    expected.pop("gesture", None)  # it follows from the probabilities
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = 1, 4
+    state, results = np.zeros(description["state_size"]), []
+    try:
+        session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        for chunk in chunks:
+            *outputs, state = session.run([*expected, "next_state"], chunk | {"state": state})
+            results.append(outputs)
+    except _RUNTIME_ERRORS as error:
+        raise ValueError(f"ONNX Runtime cannot run it: {error}") from error
+    for (name, signal), parts in zip(expected.items(), zip(*results, strict=True), strict=True):
+        ours, margin = np.concatenate(parts), TOLERANCE * np.abs(signal.data).max()
+        if ours.shape != signal.data.shape or not np.allclose(ours, signal.data, 0, margin):
+            raise ValueError(f"in ONNX, its {name} would differ from those of its stream")

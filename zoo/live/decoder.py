@@ -1,0 +1,179 @@
+"""A Stream that survives a faulty signal, and says what to do meanwhile."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from datamodules.messages import listing, unknown
+from datamodules.recording import Label, Recording, Signal
+from zoo.live.faults import Aligner, Chunk, Limits, Monitor
+from zoo.stream import Stream, rejected_label
+
+if TYPE_CHECKING:
+    from zoo.live.lsl import LslSource
+    from zoo.models.decoder import DecoderModule
+
+# After a fault, gestures wait this long, and angles take this long to leave the held pose.
+SETTLE_S = 0.3
+REST_NAMES = ("rest", "neutral")
+
+
+@dataclass
+class Decision:
+    """One command for the hand.
+
+    `values` has `gesture` and `probabilities`, or `angles` and `wrist`, as the model gives them.
+    `time` is the timestamp of the newest sample used; during a fault, the present.
+    """
+
+    time: float
+    status: str
+    values: dict[str, Any]
+
+
+class LiveDecoder:
+    """Timestamped chunks in, flagged decisions out. Without a fault, they are `predict`'s.
+
+    A fault discards all filter and network state. Until the model has settled on new signal,
+    angles stay where they were, and a gesture is held for `hold_s` and then gives way to rest.
+
+    Args:
+        inputs: Per input, a Signal with the device's rate, unit, channel names and sample shape.
+            Its samples are not used.
+        rest: The gesture to fall back on. Default: one called rest or neutral, else the label
+            of a rejected decision.
+        vote, reject_below: As for `model.stream`.
+    """
+
+    def __init__(
+        self,
+        model: "DecoderModule",
+        inputs: Mapping[str, Signal],
+        limits: Limits = Limits(),  # noqa: B008  (frozen)
+        *,
+        rest: Label | None = None,
+        hold_s: float = 0.25,
+        vote: int = 1,
+        reject_below: float = 0.0,
+    ) -> None:
+        if not hold_s >= 0:
+            raise ValueError(f"the hold must be 0 s or more, found {hold_s:g}")
+        self.outputs, self.limits, self.hold_s = model.spec.outputs, limits, hold_s
+        self.rest = rest_label(model, rest)
+        self._columns = _columns(model, inputs)
+        self._rates_hz = {name: inputs[name].rate for name in model.spec.inputs}
+        unit = inputs["emg"].unit if "emg" in inputs else None
+        self._open = lambda: model.stream(
+            self._rates_hz, unit, vote=vote, reject_below=reject_below
+        )
+        self.rate_hz = self._rehearse(inputs)
+        self._monitor, self._aligner = Monitor(self._rates_hz, limits), Aligner(self._rates_hz)
+        self._stream: Stream | None = self._open()
+        self._status, self._unsettled = "ok", 0
+        self._held: dict[str, Any] = {}
+        self._broke_at = self._next_beat = -math.inf
+
+    def run(self, source: "LslSource") -> Iterator[Decision]:
+        """Decode a source for as long as the caller iterates."""
+        while True:
+            yield from self.push(source.pull(), source.now())
+
+    def push(self, chunks: Mapping[str, Chunk], now: float) -> list[Decision]:
+        """Take whatever has arrived by `now`. Call it with no chunks too, to notice a stall."""
+        if strange := chunks.keys() - self._rates_hz.keys():
+            raise ValueError(f"this model takes {listing(self._rates_hz)}, not {listing(strange)}")
+        fault, decisions = self._monitor.fault(chunks, now), []
+        if not fault and (arrays := self._aligner.push({n: c for n, c in chunks.items() if c})):
+            self._stream = self._stream or self._open()
+            found = self._stream.push(**self._arranged(arrays)).signals
+            if self._aligner.drift_s > self.limits.gap_s:
+                fault = "drift"
+            elif not all(np.isfinite(s.data).all() for n, s in found.items() if n != "gesture"):
+                fault = "nan"
+            else:
+                decisions = self._decisions(found, now)
+            if not fault and self._status != "ok":
+                self._status = "recovering"
+        if fault:
+            self._break(fault, now)
+        if decisions or (self._status != "ok" and now >= self._next_beat):
+            self._next_beat = now + 1 / self.rate_hz
+            return decisions or [Decision(now, self._status, self._standby(now))]
+        return []
+
+    def stop(self, now: float) -> Decision:
+        """The last word to a controller: rest, and the pose that it has."""
+        return Decision(now, "stopped", self._standby(math.inf))
+
+    def _rehearse(self, inputs: Mapping[str, Signal]) -> float:
+        """Meet any mismatch, and a network's slow first call, before the signal flows."""
+        stream, shapes = self._open(), {name: s.data.shape[1:] for name, s in inputs.items()}
+        stream.push(**self._arranged(stream._framer.noise(shapes, decisions=2)))
+        return stream.rate_hz
+
+    def _arranged(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return arrays | {
+            n: arrays[n][:, order] for n, order in self._columns.items() if n in arrays
+        }
+
+    def _break(self, fault: str, now: float) -> None:
+        if self._status == "ok":
+            self._broke_at = now
+        if fault != self._status:
+            self._next_beat = now
+        self._status, self._aligner, self._stream = fault, Aligner(self._rates_hz), None
+        self._unsettled = math.ceil(SETTLE_S * self.rate_hz) if self._held else 0
+
+    def _standby(self, now: float) -> dict[str, Any]:
+        values = dict(self._held)
+        if self.rest is not None:
+            values["probabilities"] = np.zeros(len(self.outputs["gesture"].names), np.float32)
+            if "gesture" not in values or now - self._broke_at >= self.hold_s:
+                values["gesture"] = self.rest
+        return values
+
+    def _decisions(self, found: dict[str, Signal], now: float) -> list[Decision]:
+        decisions, origin = [], self._aligner.origins.get(next(iter(self._rates_hz)), 0)
+        for i, time in enumerate(next(iter(found.values())).times):
+            values = {
+                n: s.data[i].item() if n == "gesture" else s.data[i] for n, s in found.items()
+            }
+            self._status = "recovering" if self._unsettled else "ok"
+            if self._unsettled:
+                held = self._standby(now)
+                for name in self.outputs.keys() - {"gesture"}:
+                    held[name] = held[name] + (values[name] - held[name]) / (self._unsettled + 1)
+                values, self._unsettled = held, self._unsettled - 1
+            self._held = values
+            decisions.append(Decision(float(origin + time), self._status, dict(values)))
+        return decisions
+
+
+def rest_label(model: "DecoderModule", rest: Label | None) -> Label | None:
+    """The gesture that stands for doing nothing; None for a model without gestures."""
+    if "gesture" not in model.spec.outputs:
+        if rest is not None:
+            raise ValueError("a rest label applies to gestures, and this model gives none")
+        return None
+    labels = model.spec.outputs["gesture"].names
+    if rest is None:
+        return next((n for n in labels if str(n).casefold() in REST_NAMES), rejected_label(labels))
+    for label in labels:
+        if str(label) == str(rest):
+            return label
+    raise unknown("rest gesture", rest, labels)
+
+
+def _columns(model: "DecoderModule", inputs: Mapping[str, Signal]) -> dict[str, np.ndarray]:
+    """Where `predict` would pick or reorder a device's channels: their positions."""
+    numbered: dict[str, Any] = {}
+    for name, signal in inputs.items():
+        shape = signal.data.shape[1:]
+        numbers = np.arange(shape[0]).reshape(-1, *[1] * (len(shape) - 1))
+        numbered[name] = replace(signal, data=np.broadcast_to(numbers, (1, *shape)))
+    taken = model.input_signals(Recording(**numbered))
+    orders = {name: s.data.reshape(s.channels, -1)[:, 0] for name, s in taken.items()}
+    return {n: x for n, x in orders.items() if x.tolist() != list(range(inputs[n].channels))}
