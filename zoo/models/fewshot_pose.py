@@ -1,0 +1,260 @@
+"""Joint angles from a new wearer's first minutes of sEMG, with no gradient step.
+
+Envelopes at six time scales; an encoder shared by all electrodes; kernel ridge regression on the
+wearer's calibration; an LSTM, shared by all joints, that corrects the regression over time. The
+networks are trained across people through the regression, on rehearsed calibrations.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.utils.data import DataLoader
+
+from datamodules.recording import Recording
+from zoo.frontends.emg import multiscale_envelopes
+from zoo.frontends.stages import Stage
+from zoo.models.base import ZooModel
+from zoo.models.frames import Frames, Tensors
+from zoo.models.layers import Fitted, Scaler
+from zoo.models.pose_episodes import NO_REPETITION, Episodes, Series, Wearer, splice
+from zoo.models.pose_kernel import FIT, KernelRidge, cluster_means
+from zoo.models.pose_layers import (
+    ElectrodeEncoder,
+    JointRefiner,
+    State,
+    electrode_profile,
+    log_activity,
+    pose_profile,
+)
+from zoo.spec import InputSpec, OutputSpec, Spec, default_names
+
+TIME_CONSTANTS_MS = (25, 60, 150, 350, 800, 2000)
+DECISIONS_HZ = 20
+# The LSTM steps once in this many decisions, so training needs only that share of them.
+LANES = 4
+# The kernel also estimates the pose this much later or earlier, which tells the phase of a move.
+MOMENTS_S = (0, 0.6, -0.6, 1.5, -1.5)
+# The refiner is told a calibration's length, within the range that it has rehearsed.
+CALIBRATION_RANGE_S = (100, 700)
+EPISODE_SAMPLES = (320, 640)
+POPULATION_FRAMES, POPULATION_CLUSTERS, POPULATION_NOISE = 30_000, 400, 0.1
+KERNEL_LOSS_SHARE = 0.3
+FINETUNE_RATE_SHARE = 0.2
+CALIBRATION = (*FIT, "profile", "landmarks", "coupling", "size")
+
+
+class FewshotPose(ZooModel):
+    """`(time, channels)` sEMG, raw or as envelopes, to any joint angles, 20 decisions a second.
+
+    Args:
+        hidden_size: Of the encoder and of the LSTM.
+        electrode_features: What the encoder gives per electrode; at least 6.
+        max_samples: The kernel keeps this many evenly spaced frames of a calibration. Fitting
+            time grows with its cube, and the time of a decision in proportion.
+        learning_rate: The peak rate from scratch. A trained model uses a fifth of it.
+    """
+
+    default_spec = Spec(
+        {"emg": InputSpec([10], 100, envelope=True)},
+        {"angles": OutputSpec(default_names("angles", 10))},
+    )
+    strategies = {"head": ("head",)}
+    default_strategy = "head"
+    sequence_frames = 1000
+    batch_size = 2
+    finetune_steps = 60
+    block_frames = 256
+
+    def __init__(
+        self,
+        hidden_size: int = 48,
+        electrode_features: int = 8,
+        max_samples: int = 3500,
+        learning_rate: float = 0.006,
+        spec: dict[str, Any] | None = None,
+    ) -> None:
+        if electrode_features < len(TIME_CONSTANTS_MS) or max_samples < 1:
+            raise ValueError(
+                f"electrode_features must be at least {len(TIME_CONSTANTS_MS)} and max_samples "
+                f"at least 1, found {electrode_features} and {max_samples}"
+            )
+        super().__init__(spec)
+        self._wearers: list[Wearer] = []
+        self._head_is_stale = self._pretrained = False
+        self._frame_hz: float = DECISIONS_HZ
+
+    def build(self) -> None:
+        scales, hidden = len(TIME_CONSTANTS_MS), self.hparams["hidden_size"]
+        self.scalers["emg"] = Scaler([], center=False)
+        self.encoder = ElectrodeEncoder(scales, hidden, self.hparams["electrode_features"])
+        self.kernel = KernelRidge()
+        self.head = Fitted(*CALIBRATION, "averaged")
+        self.refiner = JointRefiner(len(MOMENTS_S), scales, hidden)
+
+    @property
+    def holds_samples(self) -> bool:  # type: ignore[override]
+        return not self.head["averaged"].any()
+
+    def frontend(self, modality: str, rate_hz: float) -> Stage:
+        hop_ms = 1000 * max(1, rate_hz // DECISIONS_HZ) / rate_hz
+        envelope = self.spec.inputs["emg"].envelope
+        return multiscale_envelopes(rate_hz, envelope, TIME_CONSTANTS_MS, hop_ms)
+
+    def forward(self, features: Tensors, state: Any = None) -> tuple[Tensors, Any]:
+        calibration = {name: self.head[name] for name in CALIBRATION}
+        _, angles, state = self._decode(features["emg"], calibration, state, LANES)
+        return {"angles": angles}, state
+
+    def _decode(
+        self, envelopes: Tensor, calibration: Tensors, state: State | None, lanes: int
+    ) -> tuple[Tensor, Tensor, State]:
+        """The kernel's angles, the refined ones and the next state."""
+        with torch.autocast(self.device.type, enabled=False):  # the kernel needs full precision
+            features = self.encoder(envelopes, calibration["profile"])
+            values, distances = self.kernel(features, calibration)
+            estimates = values.unflatten(-1, (-1, len(MOMENTS_S)))
+            level = log_activity(envelopes.mean(-1))
+            angles, state = self.refiner(estimates, distances, level, calibration, state, lanes)
+        return estimates[..., 0], angles, state
+
+    # Calibrating
+
+    def input_for(self, modality: str, found: InputSpec) -> InputSpec:
+        return found if len(found.shape) == 1 else super().input_for(modality, found)
+
+    def set_trainable(self, modules: Sequence[str]) -> None:
+        """The head is refitted whatever else trains: it holds the wearer's calibration."""
+        super().set_trainable(list(dict.fromkeys([*modules, "head"])))
+
+    def frames(self, recording: Recording) -> Frames | None:
+        if frames := super().frames(recording):
+            number = NO_REPETITION if recording.repetition is None else recording.repetition
+            frames.targets["repetition"] = torch.full((len(frames),), number)
+            frames.targets["position"] = torch.arange(len(frames))
+        return frames
+
+    def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
+        people = super().prepare(recordings)
+        self._frame_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        self._wearers = [Wearer.of(frames, self._frame_hz) for frames in people]
+        self._head_is_stale = True
+        return people
+
+    @property
+    def _keep(self) -> Tensor:
+        return torch.exp(-1000 / self._frame_hz / torch.tensor(TIME_CONSTANTS_MS))
+
+    def _summarise(
+        self, series: Series, rate_hz: float, chosen: Tensor
+    ) -> tuple[Tensors, Tensor, Tensor]:
+        """A calibration's profiles; at the chosen frames, its features and poses over time."""
+        envelopes, angles = (x.to(self.device, self.dtype) for x in series)
+        shortest_s, longest_s = CALIBRATION_RANGE_S
+        size = math.log(min(max(len(angles) / rate_hz, shortest_s), longest_s) / 200)
+        profiles = pose_profile(angles, size) | {"profile": electrode_profile(envelopes)}
+        moments = chosen[:, None] + (torch.tensor(MOMENTS_S) * rate_hz).round().long()
+        poses = angles[moments.clamp(0, len(angles) - 1)].transpose(1, 2).flatten(1)
+        return profiles, self.encoder(envelopes[chosen], profiles["profile"]), poses
+
+    def _solve(self, features: Tensor, poses: Tensor, noise: float = 0) -> Tensors:
+        return self.kernel.fit(features, poses[:, :: len(MOMENTS_S)], poses, noise)
+
+    def _refit_head(self) -> None:
+        """Fit the kernel to one wearer's frames, or to averages over the frames of several."""
+        if not self._head_is_stale:
+            return
+        several = len(self._wearers) > 1
+        most = POPULATION_FRAMES // len(self._wearers) if several else self.hparams["max_samples"]
+        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+            summaries = []
+            for wearer in self._wearers:
+                series = splice(wearer.trials, self._keep)
+                count = len(series[0])
+                chosen = torch.linspace(0, count - 1, min(count, most)).round().long()
+                summaries.append(self._summarise(series, self._frame_hz, chosen))
+            profiles, each_features, each_poses = zip(*summaries, strict=True)
+            features, poses = torch.cat(each_features), torch.cat(each_poses)
+            if several:
+                features, poses = cluster_means(features, poses, POPULATION_CLUSTERS)
+            fit = self._solve(features, poses, POPULATION_NOISE * several)
+            fit |= {name: torch.stack([p[name] for p in profiles]).mean(0) for name in profiles[0]}
+        self.head.store(**fit, averaged=several)
+        self._head_is_stale = False
+
+    # Lightning's loops
+
+    def setup(self, stage: str) -> None:
+        self._pretrained = self.spec.trained
+        super().setup(stage)
+        self.automatic_optimization = any(p.requires_grad for p in self.parameters())
+
+    def dataloader(
+        self, recordings: Sequence[Recording], train: bool, batch_size: int | None = None
+    ) -> DataLoader:
+        """For training, one rehearsed calibration per step, whatever the batch size."""
+        if not train:
+            return super().dataloader(recordings, train, batch_size)
+        return DataLoader(Episodes(self._wearers, self._keep, LANES), batch_size=None)
+
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor | None:
+        if not self.automatic_optimization:
+            self.trainer.should_stop = True
+            return None
+        self._head_is_stale = True
+        series, (envelopes, angles) = batch
+        fewest, most = EPISODE_SAMPLES
+        chosen = torch.randperm(len(series[0]))[: min(max(len(series[0]) // 6, fewest), most)]
+        with torch.autocast(self.device.type, enabled=False):
+            profiles, features, poses = self._summarise(series, self._frame_hz / LANES, chosen)
+            calibration = profiles | self._solve(features, poses)
+        # A joint that moves far more than in the calibration must not drown the others.
+        weight = 1 / angles.square().mean((0, 1)).clamp(min=1)
+        kernel, refined = (
+            (weight * nn.functional.huber_loss(y, angles, reduction="none", delta=2.0)).mean()
+            for y in self._decode(envelopes, calibration, None, lanes=1)[:2]
+        )
+        loss = KERNEL_LOSS_SHARE * kernel + (1 - KERNEL_LOSS_SHARE) * refined
+        if not loss.isfinite():
+            raise ValueError("training diverged to a NaN loss: lower the learning rate")
+        self.log("train/loss", loss, prog_bar=True)
+        return loss
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        nn.utils.clip_grad_norm_(self.parameters(), 0.3)
+
+    def on_validation_start(self) -> None:
+        self._refit_head()
+
+    def on_train_end(self) -> None:
+        self._refit_head()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._refit_head()
+        checkpoint["state_dict"] = self.state_dict()
+
+    def teardown(self, stage: str) -> None:
+        super().teardown(stage)
+        self._wearers = []
+
+    def configure_optimizers(self) -> Any:
+        """AdamW; the rate rises over a tenth of the fit, then falls along a cosine."""
+        if not self.automatic_optimization:
+            return None
+        rate = self.hparams["learning_rate"] * (FINETUNE_RATE_SHARE if self._pretrained else 1)
+        parameters = [p for p in self.parameters() if p.requires_grad]
+        groups = [
+            {"params": [p for p in parameters if p.ndim > 1], "weight_decay": 0.03},
+            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
+        ]
+        optimizer = torch.optim.AdamW(groups, self.learning_rate or rate)
+        steps = max(1, min(self.trainer.estimated_stepping_batches, 1e9))
+
+        def share(step: int) -> float:
+            rise = min(1, (step + 1) / min(steps / 10, 300))
+            return rise * (1 + math.cos(math.pi * min(step / steps, 1))) / 2
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
