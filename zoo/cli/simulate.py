@@ -1,0 +1,39 @@
+"""myozoo simulate"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from zoo.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
+    fusion = kinds.add_parser("fusion", help="B-mode video with sEMG and markers, as Chen's")
+    amode = kinds.add_parser("amode", help="A-mode echoes with gestures, as Yang's")
+    for kind, unit in ((fusion, "finger's trial"), (amode, "gesture")):
+        kind.add_argument("folder", type=Path, help="a new or empty folder")
+        kind.add_argument("--people", type=int, metavar="N", help="default: the paper's")
+        kind.add_argument("--sessions", type=int, metavar="N", help="each; default: the paper's")
+        kind.add_argument("--seconds", type=float, help=f"of each {unit}; default: the paper's")
+        kind.add_argument("--seed", type=int, default=0, help="decides the people")
+        options.add_json(kind)
+    amode.add_argument("--setup", choices=["yang2022", "yang2018"], default="yang2022")
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    settings = {name: getattr(args, name) for name in ("people", "sessions", "seed", "seconds")}
+    if args.kind == "fusion":
+        from datamodules.simulation import fusion_folder
+        from zoo.console import track
+
+        bar = partial(track, description="Simulating")
+        folder, dataset = fusion_folder.write_folder(args.folder, track=bar, **settings), "fusion"
+    else:
+        from datamodules.simulation import amode
+
+        folder, dataset = amode.write_folder(args.folder, setup=args.setup, **settings), "ultrapro"
+    print(f"Wrote simulated recordings to {folder}. They exercise the pipeline and show no person.")
+    print(f"Read them with: --dataset {dataset} --root {folder} --person 1")
+    return {"folder": folder, "dataset": dataset, "simulated": True}
