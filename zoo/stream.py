@@ -39,7 +39,7 @@ class Stream:
             )
         if (vote > 1 or reject_below) and "gesture" not in outputs:
             raise ValueError("voting and rejection apply to gestures, and this model gives none")
-        self._framer, self._decoder, self._outputs = framer, decoder, outputs
+        self.framer, self._decoder, self._outputs = framer, decoder, outputs
         self._recent: deque[int] = deque(maxlen=vote)
         self._vote, self._reject_below = vote, reject_below
         self._names = {name: [str(n) for n in spec.names] for name, spec in outputs.items()}
@@ -51,15 +51,15 @@ class Stream:
     @property
     def rate_hz(self) -> float:
         """Decisions a second."""
-        return self._framer.rate_hz
+        return self.framer.rate_hz
 
     def push(self, **chunks: np.ndarray | Signal) -> Recording:
         """Take the next samples of any inputs, time first; return the decisions they complete.
 
         A refused chunk leaves the stream as it was.
         """
-        start, rate = self._framer.next_time, self._framer.rate_hz
-        frames = self._framer.push({name: self._array(name, x) for name, x in chunks.items()})
+        start, rate = self.framer.next_time, self.framer.rate_hz
+        frames = self.framer.push({name: self._array(name, x) for name, x in chunks.items()})
         fields: dict[str, Any] = {}
         for name, values in (self._decoder(frames) if frames else self._nothing).items():
             signal = Signal(values, rate, None, self._outputs[name].unit, start)
@@ -73,7 +73,7 @@ class Stream:
     def _array(self, name: str, chunk: np.ndarray | Signal) -> np.ndarray:
         if not isinstance(chunk, Signal):
             return np.asarray(chunk)
-        lane = self._framer.lanes.get(name)
+        lane = self.framer.lanes.get(name)
         if lane and not np.isclose(chunk.rate, lane.rate_hz):
             raise ValueError(
                 f"this stream takes {name} at {lane.rate_hz:g} Hz, not {chunk.rate:g} Hz: "
