@@ -1,14 +1,17 @@
 """Sending runs to a Lightning logger: CSV on disk, or Weights & Biases."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
 from zoo.evaluation import Evaluation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @contextmanager
@@ -45,6 +48,13 @@ def flat_scores(prefix: str, scores: dict[str, Any]) -> dict[str, float]:
         elif isinstance(value, int | float):
             flat[f"{prefix}/{name}"] = value
     return flat
+
+
+def log_figures(logger: Logger, figures: Mapping[str, "Figure"]) -> None:
+    """Send figures by name, if the logger takes images."""
+    if log_image := getattr(logger, "log_image", None):
+        for name, figure in figures.items():
+            log_image(name, [figure])
 
 
 def log_evaluation(logger: Logger, prefix: str, evaluation: Evaluation) -> None:

@@ -1,10 +1,41 @@
 """Files as people have them, to Recordings. Nothing here imports torch."""
 
-from pathlib import Path
+import warnings
+from typing import TYPE_CHECKING, Any
 
-from datamodules.readers.saved import read_saved
+from datamodules.readers.options import ReadOptions
 from datamodules.recording import Recording
 
+if TYPE_CHECKING:
+    from datamodules.readers.folders import Paths
+    from datamodules.readers.reading import Reading
 
-def read_recording(path: str | Path) -> Recording:
-    return read_saved(Path(path))
+__all__ = ["read_recording", "read_recordings"]
+
+
+def read_recording(path: "Paths", **options: Any) -> Recording:
+    """One Recording from a file. The files of a folder or a glob pattern are joined end to end.
+
+    The format is found from the content, and columns from their names. Whatever had to be guessed
+    or left out is a warning. The options are those of `ReadOptions`, such as `rate=200`,
+    `emg="2-9"`, `label="class"` or `unit="mV"`.
+    """
+    from datamodules.readers.folders import join
+
+    readings = _read(path, options)
+    return join(readings) if len(readings) > 1 else readings[0].recording
+
+
+def read_recordings(path: "Paths", **options: Any) -> list[Recording]:
+    """As `read_recording`, but one Recording for each file, and for each repetition in a file."""
+    return [piece for reading in _read(path, options) for piece in reading.pieces(True)]
+
+
+def _read(path: "Paths", options: dict[str, Any]) -> list["Reading"]:
+    from datamodules.readers.folders import read_all
+
+    readings = read_all(path, ReadOptions.of(options))
+    for reading in readings:
+        for note in reading.notes + reading.gap_notes():
+            warnings.warn(f"{reading.path}: {note}", stacklevel=3)
+    return readings

@@ -15,14 +15,16 @@ from datamodules.readers.textfile import TextFile
 
 NUMBER, TEXT, TIME_OF_DAY = "number", "text", "time of day"
 _DAY_S = 86400
+_NUMBER_STARTS = frozenset("0123456789+-.")
 
 
 @dataclass
 class Body:
     """Where a table's rows are, and what kind of value each column holds.
 
-    In a `ragged` table, short rows and rows of empty cells are missing values. Anywhere else the
-    first are an error and the second are skipped, as are repeats of the `heading` lines.
+    Blank rows, comments and repeats of the `heading` lines are skipped. A row of another width is
+    an error, except that a `ragged` table may have short ones, and cells past the last column of
+    a table with `surplus` are not data.
     """
 
     file: TextFile
@@ -31,13 +33,15 @@ class Body:
     first: int
     end: int | None = None
     ragged: bool = False
+    surplus: bool = False
     heading: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
+    _stray: tuple[int, str] | None = None
+    _emptied: int = 0
 
     def read(self) -> list[Column]:
         capacity = (self.end or self.file.lines) - self.first
         fillers = [_Filler(self, i, capacity) for i in range(len(self.kinds))]
-        self._stray: tuple[int, str] | None = None
         count = 0
         for first, lines in self.file.blocks(self.first, self.end):
             rows, numbers = self._rows(lines, first + 1)
@@ -61,11 +65,18 @@ class Body:
         delimiter = dialect.delimiter
         if delimiter == SPACES:
             lines = [" ".join(line.split()) for line in lines]
-        plain = {*"0123456789+-.", " "} if self.kinds[0] != TEXT else None
+        elif self.surplus:
+            padding = [""] * gaps
+            lines = [delimiter.join((x.split(delimiter) + padding)[: gaps + 1]) for x in lines]
+        if self.kinds[0] == TEXT:
+            starts = ("", delimiter, "#", "%", "/")
+            doubtful = (x.lstrip(' "')[:1] in starts or x in self.heading for x in lines)
+        else:
+            doubtful = (x.lstrip(' "')[:1] not in _NUMBER_STARTS for x in lines)
         odd = {
             i
-            for i, line in enumerate(lines)
-            if line.count(delimiter) != gaps or not plain or line[:1] not in plain or line[0] == " "
+            for i, (line, doubt) in enumerate(zip(lines, doubtful, strict=True))
+            if doubt or line.count(delimiter) != gaps
         }
         if not odd and not self._stray:
             return lines, range(first, first + len(lines))
@@ -76,6 +87,9 @@ class Body:
                 continue
             if self._stray:
                 raise self._misfit(*self._stray)
+            if self._emptied > 0:
+                self.notes.append(f"rows of empty cells were skipped, first line {self._emptied}")
+                self._emptied = -1
             rows.append(row)
             numbers.append(first + i)
         return rows, numbers
@@ -84,6 +98,8 @@ class Body:
         """A doubtful line as a row; None if it is none. A misfit is forgiven at the very end."""
         dialect, width = self.dialect, len(self.kinds)
         if dialect.is_blank(line) or dialect.is_comment(line) or line in self.heading:
+            if not self._emptied and dialect.is_blank(line) and dialect.delimiter in line:
+                self._emptied = number  # worth a note only if more data follows
             return None
         cells = dialect.split(line)
         while len(cells) > width and not cells[-1]:

@@ -19,7 +19,8 @@ MISSING = frozenset(
 )
 # A time of day, after any date. The date is not needed, so its spelling never matters.
 CLOCK = re.compile(
-    r"(?:^|[ T])(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?$",
+    r"(?:^|[ T])(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)"
+    r"\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?$",
     re.IGNORECASE,
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}

@@ -80,10 +80,10 @@ def c3d_table(path: Path) -> Table:
         analog, points = data["analogs"][0], data["points"]
         check_channels(path, len(analog) + 3 * points.shape[1])
         rate = float(header["analogs"]["frame_rate"])
-        names, units = (texts("ANALOG", key, len(analog)) for key in ("LABELS", "UNITS"))
+        about = [texts("ANALOG", key, len(analog)) for key in ("LABELS", "UNITS", "DESCRIPTIONS")]
         columns = [
-            Column(name or None, values, unit or None, rate, start, DEVICES, i + 1)
-            for i, (name, values, unit) in enumerate(zip(names, analog, units, strict=True))
+            Column(name or None, analog[i], unit or None, rate, start, DEVICES, i + 1, "", device)
+            for i, (name, unit, device) in enumerate(zip(*about, strict=True))
         ]
         unit = texts("POINT", "UNITS", 1)[0] or None
         columns += [
@@ -169,7 +169,7 @@ def _block(file: TextFile, title: str, first: int, end: int, notes: list[str]) -
         if repeats[parts[i]] > 1 and title == DEVICES and " - " in owner:
             column.name = f"{owner}.{parts[i]}"
         column.unit, column.rate, column.start = units[i] or None, rate, start
-        column.group, column.position = title, i - 1
+        column.group, column.position, column.device = title, i - 1, owner
     if title == TRAJECTORIES:  # velocities and accelerations are X', X'' and so on
         return [c for c, part in zip(columns, parts, strict=True) if part.upper() in tuple(_AXES)]
     return columns[2:]

@@ -24,14 +24,14 @@ LABELS = (
 _ID = r"s?(?: ?(?:id|name|no|nr|num|number|index|idx|code|label))?"
 _SECONDS = r"(?:s|sec|secs|seconds|ms|msec|millis|milliseconds|us|micros|microseconds|ns)"
 _WHOLE = {
-    "gesture": rf"(?:true )?(?:{'|'.join(LABELS)}|classe){_ID}",
+    "gesture": rf"(?:true )?(?:{'|'.join(LABELS)}|classe){_ID}|\w+ labels?",
     "repetition": rf"(?:repetition|rerepetition|rep|trial|cycle){_ID}",
     "person": rf"(?:person|subject|participant|user|subj){_ID}",
     "session": rf"(?:session|sitting|day){_ID}",
     "time": rf"(?:\w+ )?(?:time|times|time ?stamps?|date ?time)(?: \w+)?"
     rf"|(?:t|ts|zeit|temps|tiempo|tempo|elapsed|clock)(?: {_SECONDS})?|{_SECONDS}",
     "index": rf"(?:index|idx|id|i|n|no|nr|row|sample|frame|sub frame|counter|count|packet|package"
-    rf"|seq|sequence|tick|unnamed \d+){_ID}|(?:sample|packet|frame) count(?:er)?|",
+    rf"|seq|sequence|tick|unnamed \d+){_ID}|(?:sample|packet|frame) count(?:er)?",
 }
 # Words anywhere in a name, in the order in which they are tried.
 _WORDS = {
@@ -40,10 +40,16 @@ _WORDS = {
     r"|temp|temperature|ecg|ekg|eeg|eog|digital|not used|date|exercise|impedance|comments?|notes?",
     "emg": r"\w*emg\w*|exg|electrodes?",
     "wrist": r"wrist",
-    "angles": r"angles?|glove|joints?|mcp|pip|dip|cmc|ip|thumb|finger|index|middle|ring|little|pinky",
+    "angles": r"angles?|\w*glove|joints?|mcp|pip|dip|cmc|ip|abduction|palm"
+    r"|thumb|fingers?|index|middle|ring|little|pinky",
     "channel": r"ch|chan|channels?|sensor|pod",
 }
 ROLES = (*_WHOLE, *_WORDS)
+
+
+def printable(name: object) -> str:
+    """A name from a file, safe to print: control characters could drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
 
 
 def words(name: str) -> str:
@@ -57,7 +63,7 @@ def role_of(name: str, unit: str | None = None) -> str | None:
     """One of `ROLES`, or None where the name and unit say nothing."""
     plain, measures = words(name[:200]), quantity(unit)
     for role, pattern in _WHOLE.items():
-        if re.fullmatch(pattern, plain) and (role == "time" or not measures) and name.strip():
+        if re.fullmatch(pattern, plain) and (role == "time" or not measures):
             return role
     named = next(
         (r for r, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", plain)), None

@@ -19,7 +19,8 @@ class Column:
 
     `group` is the array, device or stream that it belongs to. `name` is None where the file gives
     none. `problem` is the error to raise if the column is used: a fault in one that nobody needs
-    does not stop the reading.
+    does not stop the reading. `device` is the kind of sensor, where the file says. `array` is the
+    `(time, channels)` array that it is a view of. `events` mark changes at their `timestamps`.
     """
 
     name: str | None
@@ -30,7 +31,10 @@ class Column:
     group: str = ""
     position: int = 0
     problem: str = ""
+    device: str = ""
+    array: np.ndarray | None = None
     timestamps: np.ndarray | None = None
+    events: bool = False
 
     @property
     def title(self) -> str:
@@ -57,6 +61,8 @@ class Table:
     columns: list[Column]
     rate: float | None = None
     notes: list[str] = field(default_factory=list)
+    # Single values and ultrasound frames, by name.
+    other: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
@@ -69,15 +75,23 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
-def stack(columns: Sequence[Column], factors: Sequence[float] | None = None) -> np.ndarray:
-    """Columns of equal length as float32 `(time, channels)`, each times its factor."""
+def stack(columns: Sequence[Column], factors: Sequence[float] = ()) -> np.ndarray:
+    """Columns of equal length as `(time, channels)`, each times its factor.
+
+    All of one array, unscaled, is that array. Anything else is copied as float32.
+    """
     values = [column.checked() for column in columns]
+    factors = factors or [1] * len(values)
+    array = columns[0].array
+    if array is not None and set(factors) == {1}:
+        places = [column.position for column in columns if column.array is array]
+        if len(places) == len(columns) and places == list(range(1, array.shape[1] + 1)):
+            return array
     data = np.empty((len(values[0]), len(values)), np.float32)
     rows = max(2**18 // len(values), 1)  # a block that stays in the cache while it is filled
     with np.errstate(over="ignore"):
         for first in range(0, len(data), rows):
-            for i, x in enumerate(values):
+            for i, (x, factor) in enumerate(zip(values, factors, strict=True)):
                 part = x[first : first + rows]
-                scaled = factors is not None and factors[i] != 1
-                data[first : first + rows, i] = part * factors[i] if factors and scaled else part
+                data[first : first + rows, i] = part if factor == 1 else part * np.float64(factor)
     return data

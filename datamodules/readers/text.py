@@ -215,9 +215,9 @@ def _transposed(file: TextFile, dialect: Dialect, skip_rows: int, width: int) ->
         table = text_table(TextFile(turned, "utf-8", count), "\t", dialect.decimal, transpose=False)
     for column in table.columns:
         column.problem = column.problem.replace(f"{turned},", f"{file.path}, once transposed,")
-    notes = [*file.notes, *table.notes, "each row is a channel, so the table was transposed"]
+    notes = [*file.notes, *table.notes]
     rate = stated_rate(lines[:first], dialect)
-    return replace(table, format=f"text, {dialect}", rate=rate, notes=notes)
+    return replace(table, format=f"text, {dialect}, a channel per row", rate=rate, notes=notes)
 
 
 def _cells(dialect: Dialect, line: str) -> Iterator[str]:

@@ -80,6 +80,8 @@ def open_text(path: Path, encoding: str | None = None) -> TextFile:
 def _marked_encoding(path: Path) -> str | None:
     with path.open("rb") as file:
         head = file.read(4096)
+    if head.startswith((b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ")):
+        raise ReadError(f"{path} is compressed: unpack it first")
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

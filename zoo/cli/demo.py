@@ -6,7 +6,7 @@ from typing import Any
 
 from datamodules.catalog import open_dataset
 from zoo import checkpoint
-from zoo.cli import finetune, options
+from zoo.cli import finetune, options, reporting
 
 DEFAULT_MODEL = "regularized_lstm.db1"
 
@@ -25,13 +25,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     if args.output:
         checkpoint.check_destination(args.output, args.overwrite)
+    page = reporting.destination(args, "demo", args.output)
     if args.dataset:
         print(f"Fine-tuning {args.model} on real person {args.person} of {args.dataset}.")
         data = open_dataset(
             args.dataset, people=[args.person], exercises=[1], train_repetitions=[1, 2]
         )
     else:
+        args.person = None
         print(f"Fine-tuning {args.model} on a simulated wearer.")
         print("The scores show that the pipeline works, not how well it decodes real people.")
         data = open_dataset("simulated-emg", seed=args.seed)
-    return finetune.tune(args, data)
+    return finetune.tune(args, data, page)

@@ -1,16 +1,22 @@
 """myozoo finetune"""
 
 import argparse
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import zoo
 from zoo import checkpoint
-from zoo.cli import options, sources
-from zoo.cli.tables import print_comparison
+from zoo.cli import options, reporting, sources
 
 if TYPE_CHECKING:
     from datamodules.base import RecordingDataModule
+    from datamodules.readers.reading import Reading
+    from zoo.models.base import ZooModel
+    from zoo.report.content import Section
+    from zoo.transfer.finetune import Calibration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,48 +35,91 @@ def add_tuning(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--steps", type=int, help="gradient steps; default: the model's own")
     group.add_argument("--learning-rate", type=float, help="default: the model's own")
     group.add_argument("--seed", type=int, default=0)
+    reporting.add_arguments(parser)
     options.add_logging(parser)
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
     checkpoint.check_destination(args.output, args.overwrite)
-    return tune(args, sources.open_data(args))
+    page = reporting.destination(args, "finetune", args.output)
+    data = sources.open_data(args)
+    return tune(args, data, page, sources.readings(args))
 
 
-def tune(args: argparse.Namespace, data: "RecordingDataModule") -> dict[str, Any]:
+def tune(
+    args: argparse.Namespace,
+    data: "RecordingDataModule",
+    page: Path | None,
+    readings: Sequence["Reading"] = (),
+) -> dict[str, Any]:
     """Fine-tune, save if asked to, and score on held-back data and on any test split."""
+    from datamodules.checks import check_timing
     from datamodules.splits import by_person
-    from zoo import tracking
-    from zoo.transfer.finetune import calibrate, try_evaluate
+    from zoo.transfer.finetune import calibrate, settings
     from zoo.transfer.freeze import describe
 
     model = zoo.create(args.model) if args.model in zoo.list_models() else zoo.load(args.model)
     if len(people := by_person(data.splits.train)) > 1:
         raise ValueError(f"the data holds {len(people)} people: choose the wearer with --person")
-    settings = {"seed": args.seed, "steps": args.steps, "learning_rate": args.learning_rate}
-    label = " (simulated)" if data.source.simulated else ""
+    for finding in (timing := check_timing(readings)):
+        warnings.warn(finding.message, stacklevel=1)
+    fit = {"seed": args.seed, "steps": args.steps, "learning_rate": args.learning_rate}
     result: dict[str, Any] = {"model": args.model, "simulated": data.source.simulated}
     with options.logger(args, "finetune") as logger:
-        calibration = calibrate(model, data, args.strategy, logger=logger, **settings)
+        calibration = calibrate(model, data, args.strategy, logger=logger, **fit)
+        calibration.quality.findings += timing
         result["strategy"] = calibration.strategy
+        result["findings"] = [asdict(finding) for finding in calibration.quality.findings]
         print(f"Strategy: {calibration.strategy}\n{describe(calibration.model)}")
         if args.output:
             result["output"] = calibration.model.save_pretrained(args.output, args.overwrite)
             print(f"Saved to {args.output}")
         if calibration.why_not:
             print(f"No score{' before' * bool(calibration.after)}: {calibration.why_not}")
-        parts = []
-        if calibration.split:
-            title = f"Held back, {calibration.split.what}"
-            parts.append(("held_back", title, calibration.before, calibration.after))
-        if data.splits.test:
-            before, after = try_evaluate(model, data)[0], zoo.evaluate(calibration.model, data)
-            parts.append(("test", "Test recordings", before, after))
-            if logger:
-                tracking.log_evaluation(logger, "test", after)
-    for key, title, *evaluations in parts:
-        scores = [evaluation and evaluation.scores for evaluation in evaluations]
-        result[key] = dict(zip(("before", "after"), scores, strict=True))
-        print_comparison(title + label, result[key])
+        sections = _sections(model, calibration, data, baseline=bool(page))
+        for section in sections:
+            result[section.key] = section.scores
+            reporting.announce(section, logger)
+        if page:
+            from zoo.report.content import Report
+
+            used = settings(model, calibration.strategy, fit) | {"model": args.model}
+            report = Report(f"Fine-tuning {args.model}", sections, calibration.quality, used)
+            if not sections:
+                report.cautions.append(f"No score: {calibration.why_not}.")
+            reporting.describe_run(report, args, calibration.model, data, readings)
+            result["report"] = reporting.publish(report, page, logger)
     return result
+
+
+def _sections(
+    model: "ZooModel", calibration: "Calibration", data: "RecordingDataModule", baseline: bool
+) -> list["Section"]:
+    from zoo.report.content import Section
+    from zoo.transfer.finetune import try_evaluate
+
+    tuned, label = calibration.model, " (simulated)" * data.source.simulated
+    parts = []
+    if split := calibration.split:
+        section = Section(
+            "held_back",
+            f"Held back, {split.what}{label}",
+            {"before": calibration.before, "after": calibration.after},
+            {"before": calibration.why_not, "after": "fine-tuned without the held-back part"},
+        )
+        parts.append((section, split.train, split.held_out))
+    if data.splits.test:
+        before, why_not = try_evaluate(model, data)
+        section = Section(
+            "test",
+            f"Test recordings{label}",
+            {"before": before, "after": zoo.evaluate(tuned, data)},
+            {"before": why_not, "after": "fine-tuned on all the calibration data"},
+        )
+        parts.append((section, data.splits.train, data.splits.test))
+    for section, train, test in parts:
+        section.notes["before"] = section.notes["before"] or "the model as it came"
+        if baseline:
+            reporting.add_baseline(section, tuned, train, test)
+    return [section for section, *_ in parts]

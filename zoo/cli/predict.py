@@ -1,6 +1,7 @@
 """myozoo predict"""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from zoo.evaluation import as_recordings
+    from datamodules.checks import check_gaps
     from zoo.report.predictions import write_csv
 
     if args.output.exists() and not args.overwrite:
         raise FileExistsError(f"{args.output} exists: choose another name, or pass --overwrite")
+    if args.files and not args.repetitions:  # a fault in the targets is no reason to stop here
+        args.label, args.angles = args.label or "none", args.angles or "none"
     model = zoo.load(args.model)
-    recordings = as_recordings(sources.open_data(args), "test")
-    predictions = [model.predict(r, **options.decisions(args)) for r in recordings]
-    decisions = write_csv(args.output, predictions)
+    recordings = sources.open_recordings(args, "test")
+    readings = sources.readings(args)
+    if args.output.exists() and any(args.output.samefile(r.path) for r in readings):
+        raise FileExistsError(f"{args.output} is one of the recordings: choose another name")
+    check_gaps(recordings, model.spec.inputs).raise_errors()
+    for reading in readings:
+        for note in reading.gap_notes():
+            warnings.warn(f"{reading.path}: {note}", stacklevel=1)
+    usable = [r for r in recordings if r.duration + 1e-9 >= model.first_decision_s(r)]
+    if usable and len(usable) < len(recordings):
+        warnings.warn(
+            f"{len(recordings) - len(usable)} parts are too short for a decision", stacklevel=1
+        )
+    predictions = [model.predict(r, **options.decisions(args)) for r in usable or recordings]
+    one_each = 1 < len(readings) == len(usable) == len(recordings) and not args.repetitions
+    files = [str(reading.path) for reading in readings] if one_each else None
+    decisions = write_csv(args.output, predictions, files)
     print(f"Wrote {decisions} decisions to {args.output}")
     return {"output": args.output, "decisions": decisions}

@@ -1,25 +1,29 @@
-"""Where a command's recordings come from."""
+"""Where a command's recordings come from: the user's files, or a named data set."""
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from datamodules.catalog import DATASETS, open_dataset
+from datamodules.messages import listing
+from datamodules.readers.options import LABEL_SOURCES, NAMES, ReadOptions
+from datamodules.recording import Recording
 from zoo.cli.options import person_id
 
 if TYPE_CHECKING:
     from datamodules.base import RecordingDataModule
+    from datamodules.readers.reading import Reading
+
+_SHOWN_NOTES = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("a data set")
+    add_file_arguments(parser)
+    group = parser.add_argument_group("a data set, in place of files")
     group.add_argument("--dataset", metavar="NAME", help=", ".join(sorted(DATASETS)))
     group.add_argument("--root", help="its folder; default: MYOZOO_DATA/NAME")
-    group.add_argument("--person", type=person_id, help="whose recordings")
-    group.add_argument(
-        "--repetitions", type=int, nargs="+", metavar="N", help="those that calibrate, from 1"
-    )
     group.add_argument(
         "--set",
         type=_setting,
@@ -28,17 +32,130 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="any other DataModule argument, such as 'channels=[1,2,3]'",
     )
+    group = parser.add_argument_group("part of the data")
+    group.add_argument("--person", type=person_id, help="whose recordings")
+    group.add_argument(
+        "--repetitions", type=int, nargs="+", metavar="N", help="those that calibrate, from 1"
+    )
 
 
-def open_data(args: argparse.Namespace) -> "RecordingDataModule":
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="files, folders or glob patterns")
+    group = parser.add_argument_group(
+        "reading files",
+        "Only for what a file does not say. COLUMNS are names, patterns such as 'EMG*', numbers "
+        "from 1, ranges such as 2-9, arrays such as glove or glove:5-7, or none.",
+    )
+    add = group.add_argument
+    add("--rate", type=float, metavar="HZ", help="samples a second")
+    add("--target-rate", type=float, metavar="HZ", help="of angles or labels, if it differs")
+    for name, what in (("emg", "sEMG"), ("angles", "joint angles"), ("wrist", "wrist angles")):
+        add(f"--{name}", metavar="COLUMNS", help=f"the {what}")
+    add("--label", metavar="COLUMN", help="the gesture labels")
+    add("--time", metavar="COLUMN", help="the timestamps")
+    add("--amode", metavar="ARRAY", help="A-mode frames: time, channels, depth")
+    add("--bmode", metavar="ARRAY", help="B-mode frames: time, height, width")
+    add("--axes", help="another A-mode layout, such as 'depth channels time'")
+    add("--unit", help="of the sEMG: V, mV or uV")
+    add("--angle-unit", metavar="UNIT", help="deg or rad")
+    add("--time-unit", metavar="UNIT", help="s, ms, us or ns")
+    add("--label-from", choices=LABEL_SOURCES, help="label each file by that name")
+    add("--unlabelled", metavar="LABEL", help="the label of rows that have none")
+    add("--fill-gaps", action="store_true", help="bridge short gaps, and cut out long ones")
+    add("--delimiter", help="a character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as cp1250 or shift_jis")
+    add("--skip-rows", type=int, default=0, metavar="N", help="lines above the table")
+    add("--transpose", action=argparse.BooleanOptionalAction, help="each row is a channel")
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The reading options that were given."""
+    defaults = vars(ReadOptions())
+    return {name: value for name in NAMES if (value := getattr(args, name)) != defaults[name]}
+
+
+def readings(args: argparse.Namespace) -> list["Reading"]:
+    """The command's files, read once. What was understood is printed."""
+    from datamodules.readers.folders import read_all
+
+    if args.files and (args.dataset or args.root or args.set):
+        raise ValueError("give either files or a data set with --dataset, --root and --set")
+    if args.files and "readings" not in args:
+        args.readings = read_all(args.files, ReadOptions.of(read_options(args)))
+        print(*describe(args.readings), sep="\n", flush=True)
+    return args.readings if args.files else []
+
+
+def describe(files: Sequence["Reading"]) -> list[str]:
+    from datamodules.readers.names import printable
+
+    first, formats = files[0], listing(dict.fromkeys(reading.format for reading in files))
+    lines = [f"Read {first.path} ({formats})"]
+    if len(files) > 1:
+        seconds = sum(reading.recording.duration for reading in files)
+        lines = [f"Read {len(files)} files, {seconds:.1f} s in all ({formats}). In {first.path}:"]
+    lines += [f"  {line}" for line in first.describe()]
+    whole = [r.recording.gesture for r in files if isinstance(r.recording.gesture, int | str)]
+    if whole:
+        origin = first.origins.get("gesture", "the files")
+        lines.append(f"  {'gesture':8} {listing(dict.fromkeys(whole))}, from {origin}")
+    notes = [f"{f'{r.path}: ' * (len(files) > 1)}{note}" for r in files for note in r.notes]
+    if len(notes) > _SHOWN_NOTES:
+        notes[_SHOWN_NOTES:] = [f"and {len(notes) - _SHOWN_NOTES} more"]
+    return [printable(line) for line in [*lines, *(f"  {'note':8} {note}" for note in notes)]]
+
+
+def open_recordings(args: argparse.Namespace, split: str) -> list[Recording]:
+    """The `train` or `test` recordings. For files this does not import torch."""
+    if args.files:
+        return _file_splits(args, split)[split]
+    from zoo.evaluation import as_recordings
+
+    return as_recordings(open_data(args), split)
+
+
+def open_data(args: argparse.Namespace, split: str = "train") -> "RecordingDataModule":
+    """Files go to `split`, unless --repetitions divides them between training and test."""
+    if args.files:
+        splits = _file_splits(args, split)
+        from datamodules.base import RecordingDataModule
+
+        return RecordingDataModule(splits.get("train", ()), test=splits.get("test", ()))
     if not args.dataset:
-        raise ValueError("no data given: name a data set with --dataset")
+        raise ValueError("no data given: name your files, or a data set with --dataset")
+    if given := read_options(args):
+        option = next(iter(given)).replace("_", "-")
+        raise ValueError(f"--{option} is for files: a data set takes its options with --set")
     options = {
         "root": args.root,
         "people": None if args.person is None else [args.person],
         "train_repetitions": args.repetitions,
     }
     return open_dataset(args.dataset, **options | dict(args.set))
+
+
+def _file_splits(args: argparse.Namespace, split: str) -> dict[str, list[Recording]]:
+    trials = split == "train" or bool(args.repetitions)
+    recordings = [piece for reading in readings(args) for piece in reading.pieces(trials)]
+    if args.person is not None:
+        people = dict.fromkeys(r.person for r in recordings if r.person is not None)
+        recordings = [r for r in recordings if r.person == args.person]
+        if not recordings:
+            raise ValueError(f"no file is of person {args.person}; they name {listing(people)}")
+    if not args.repetitions:
+        return {split: recordings}
+    found = sorted({r.repetition for r in recordings if r.repetition is not None})
+    splits = {
+        "train": [r for r in recordings if r.repetition in args.repetitions],
+        "test": [r for r in recordings if r.repetition not in args.repetitions],
+    }
+    if set(args.repetitions) - set(found) or not splits[split]:
+        raise ValueError(
+            f"--repetitions {listing(args.repetitions)} must be among the files' repetitions "
+            f"({listing(found)}){', and leave one for testing' * (split == 'test')}"
+        )
+    return splits
 
 
 def _setting(text: str) -> tuple[str, Any]:

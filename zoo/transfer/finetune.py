@@ -1,11 +1,13 @@
 """Fine-tuning on a new wearer, with an honest score before and after."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
 
 from datamodules.base import RecordingDataModule, Source
+from datamodules.checks import Quality, SignalWarning, check_recordings
 from datamodules.recording import Recording
 from datamodules.splits import HeldBack, hold_back
 from zoo import tracking
@@ -26,6 +28,7 @@ class Calibration:
 
     model: ZooModel
     strategy: str
+    quality: Quality
     split: HeldBack | None = None
     before: Evaluation | None = None
     after: Evaluation | None = None
@@ -53,6 +56,22 @@ def try_evaluate(model: ZooModel, data: Data) -> tuple[Evaluation | None, str]:
         return None, str(error)
 
 
+def fields_used(model: ZooModel, recording: Recording) -> list[str]:
+    """What a model reads when it trains on recordings like this one."""
+    return [*model.spec.inputs, *model.choose_targets(recording)]
+
+
+def settings(model: ZooModel, strategy: str, fit_options: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a run, with the model's defaults filled in."""
+    values = {"model": model.spec.card.get("name") or model.architecture, "strategy": strategy}
+    values["seed"] = fit_options.get("seed", 0)
+    if any(True for _ in model.parameters()):
+        values["steps"] = fit_options.get("steps") or model.finetune_steps
+        rate = fit_options.get("learning_rate") or model.hparams.get("learning_rate")
+        values["learning_rate"] = rate
+    return values
+
+
 def calibrate(
     model: ZooModel,
     data: Data,
@@ -67,13 +86,19 @@ def calibrate(
     recordings = as_recordings(data, "train")
     source = data.source if isinstance(data, RecordingDataModule) else RecordingDataModule.source
     batch_size = getattr(data, "batch_size", None)
+    quality = check_recordings(recordings, fields_used(model, recordings[0]))
+    quality.raise_errors()
+    for finding in quality.findings:
+        warnings.warn(finding.message, SignalWarning, stacklevel=3)
 
     def fit(part: list[Recording], logger: Logger | None) -> ZooModel:
         module = _datamodule(part, source, batch_size)
         return fit_copy(model, module, strategy, logger=logger, **fit_options)
 
     name = strategy if isinstance(strategy, str) else ",".join(strategy)
-    result = Calibration(fit(recordings, logger), name)
+    if logger:
+        logger.log_hyperparams({"finetune": settings(model, name, fit_options)})
+    result = Calibration(fit(recordings, logger), name, quality)
     if validate:
         result.split = _split(result.model, recordings)
         result.why_not = "there is too little data to hold any back"
@@ -101,6 +126,9 @@ def finetune(
     verbose: bool = True,
 ) -> ZooModel:
     """A new model adapted to one wearer; `model` is untouched.
+
+    The data gets the checks of `myozoo check` first: a doubt is a warning, and a fault that would
+    make training meaningless is a ValueError.
 
     Args:
         data: Labelled recordings, or a DataModule, of which the training split is used.

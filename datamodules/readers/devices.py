@@ -1,0 +1,137 @@
+"""The text exports of Delsys Trigno and of the OpenBCI GUI."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from datamodules.readers.body import NUMBER, Body
+from datamodules.readers.dialect import Dialect, sniff
+from datamodules.readers.limits import ReadError, check_channels
+from datamodules.readers.table import Column, Table, split_unit
+from datamodules.readers.textfile import TextFile
+
+_EMGWORKS_TIME = re.compile(r'"?X ?\[s\]', re.IGNORECASE)
+_EMGWORKS_LABEL = re.compile(
+    r'"?Label: (?P<name>.*?) Sampling frequency: (?P<rate>\d+(?:[.,]\d*)?(?:e[+-]?\d+)?) '
+    r".*? Unit: (?P<unit>.*?) ?Domain",
+    re.IGNORECASE,
+)
+_DISCOVER_RATE = re.compile(r"(\d+(?:[.,]\d+)?) ?Hz", re.IGNORECASE)
+_OPENBCI_ACCELEROMETER_COLUMNS = 3
+
+
+def is_emgworks(head: Sequence[str]) -> bool:
+    return any(map(_EMGWORKS_TIME.match, head))
+
+
+def is_discover(head: Sequence[str]) -> bool:
+    top = "\n".join(line[:200] for line in head[:30]).lower()
+    named = "trigno discover" in top or "collection length" in top or "sensor mode" in top
+    return named and bool(_DISCOVER_RATE.search(top))
+
+
+def is_openbci(head: Sequence[str]) -> bool:
+    return any(line.lstrip('" ').lower().startswith("%openbci") for line in head[:5])
+
+
+def emgworks_table(file: TextFile, head: Sequence[str]) -> Table:
+    """A `Label:` line per channel, then a time column before each channel."""
+    at = next(i for i, line in enumerate(head) if _EMGWORKS_TIME.match(line))
+    dialect = _dialect(file, head[at], head[at + 1 :])
+    about = {m["name"].casefold(): m for m in map(_EMGWORKS_LABEL.match, head[:at]) if m}
+    names = _trimmed(dialect.split(head[at]))
+    columns, notes = _columns(file, dialect, len(names), at + 1)
+    for column, name in zip(columns, names, strict=True):
+        column.name, column.unit = split_unit(name)
+        if match := about.get(name.casefold()):
+            column.rate, column.unit = _number(match["rate"]) or None, match["unit"] or None
+    clocks = [bool(_EMGWORKS_TIME.match(name)) for name in names]
+    return Table("Delsys Trigno CSV (EMGworks)", _channels(columns, clocks), notes=notes)
+
+
+def discover_table(file: TextFile, head: Sequence[str]) -> Table:
+    """`key:, value` lines, then rows of sensors, modes, channels, rates and perhaps periods."""
+    filled = [i for i, line in enumerate(head) if line.strip(',;\t" ')]
+    rows = [i for i in filled if re.match(r'[\s,;"]*[\d.,]+ ?Hz', head[i], re.IGNORECASE)]
+    if not rows or filled.index(rows[0]) < 1:
+        raise ReadError(f"{file.path} looks like a Trigno Discover export, but has no row of rates")
+    above, below = [i for i in filled if i < rows[0]], [i for i in filled if i > rows[0]]
+    if below and re.match(r'[\s,;"]*[\d.,]+(e-\d+)? s\b', head[below[0]], re.IGNORECASE):
+        below = below[1:]
+    dialect = _dialect(file, head[above[-1]], [head[i] for i in below])
+    names = _trimmed(dialect.split(head[above[-1]]))
+    padding = [""] * len(names)
+    rates = dialect.split(head[rows[0]]) + padding
+    sensors = (dialect.split(head[above[-3]]) if len(above) > 2 else []) + padding
+    columns, notes = _columns(file, dialect, len(names), below[0])
+    sensor = ""
+    for i, column in enumerate(columns):
+        sensor = sensors[i] or sensor
+        name, column.unit = split_unit(names[i])
+        column.name = f"{sensor}: {name}" if sensor else name
+        if rate := _DISCOVER_RATE.fullmatch(rates[i]):
+            column.rate = _number(rate[1]) or None
+    clocks = ["time series" in name.lower() for name in names]
+    return Table("Delsys Trigno CSV (Discover)", _channels(columns, clocks), notes=notes)
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _dialect(file: TextFile, heading: str, rows: Sequence[str]) -> Dialect:
+    return sniff(file.path, rows, max(";\t,", key=heading.count), None)
+
+
+def _columns(
+    file: TextFile, dialect: Dialect, width: int, first: int
+) -> tuple[list[Column], list[str]]:
+    check_channels(file.path, width // 2)
+    body = Body(file, dialect, [NUMBER] * width, first, ragged=True, surplus=True)
+    return body.read(), file.notes + body.notes
+
+
+def _channels(columns: list[Column], clocks: list[bool]) -> list[Column]:
+    """Each channel with its own clock, cut where it ends: slower ones run out of rows early."""
+    channels: list[Column] = []
+    clock = None
+    for column, is_clock in zip(columns, clocks, strict=True):
+        if is_clock:
+            clock = column
+            continue
+        present = np.flatnonzero(~np.isnan(column.values))
+        if not len(present) and not column.problem:
+            continue
+        column.values = column.values[: present[-1] + 1 if len(present) else None]
+        if clock and np.isfinite(times := clock.values[: len(column.values)]).all():
+            column.timestamps = times
+        column.position = len(channels) + 1
+        channels.append(column)
+    return channels
+
+
+def name_openbci(table: Table, head: Sequence[str]) -> Table:
+    """Add what the GUI leaves unsaid: microvolts, and in older versions the column names."""
+    columns = table.columns
+    if not any(column.name for column in columns):
+        stated = re.search(r"Number of channels = (\d+)", "\n".join(head[:10]), re.IGNORECASE)
+        # After the index and the channels come the accelerometer, then any time of day.
+        end = next((i for i, c in enumerate(columns) if c.unit), len(columns))
+        count = int(stated[1]) if stated else end - 1 - _OPENBCI_ACCELEROMETER_COLUMNS
+        if count not in (4, 8, 16) and not stated:
+            count = max((n for n in (4, 8, 16) if n < end), default=end - 1)
+        for i, column in enumerate(columns):
+            if i <= count:
+                column.name = f"EXG Channel {i - 1}" if i else "Sample Index"
+            else:
+                column.name = "Timestamp (Formatted)" if column.unit else f"Auxiliary {i - count}"
+    for column in columns:
+        if column.title.upper().startswith("EXG"):
+            column.unit = column.unit or "uV"
+    table.format = "OpenBCI"
+    return table

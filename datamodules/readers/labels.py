@@ -1,0 +1,70 @@
+"""Gesture labels from a column, from events, or from a file's place."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from datamodules.gaps import runs
+from datamodules.readers.limits import ReadError
+from datamodules.readers.table import Column
+from datamodules.recording import Label, Signal
+
+_WHOLE = re.compile(r"([+-]?[0-9]{1,15})(?:[.,]0*)?")
+_FRACTION = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+(?:e[+-]?[0-9]+)?", re.IGNORECASE)
+_BLANK = ("", "nan", "#n/a", "<na>")
+
+
+def as_label(text: str) -> Label:
+    whole = _WHOLE.fullmatch(text)
+    return int(whole[1]) if whole else text
+
+
+def label_signal(
+    path: Path, column: Column, signal: Signal, unlabelled: Label | None, notes: list[str]
+) -> Signal | None:
+    """Whole numbers if all labels are, else text. Rows without one at either end are left out."""
+    changes = np.flatnonzero(signal.data[1:] != signal.data[:-1]) + 1
+    starts = np.concatenate([[0], changes])
+    distinct, codes = np.unique(signal.data[starts], return_inverse=True)
+    texts = [str(int(x) if isinstance(x, bool) else x).strip() for x in distinct.tolist()]
+    texts = ["" if text.lower() in _BLANK else text for text in texts]
+    if unlabelled is not None:
+        texts = [text or str(unlabelled) for text in texts]
+    if all(_FRACTION.fullmatch(text) for text in texts if text):
+        numbers = {text: float(text.replace(",", ".")) for text in texts if text}
+        if odd := [text for text, x in numbers.items() if not (x.is_integer() and abs(x) < 1e15)]:
+            raise ReadError(
+                f"{path}: {column.title} holds {odd[0]}, and labels are whole numbers or text: "
+                "name the label column with --label, or pass --label none"
+            )
+        labels = np.array([int(numbers.get(text, 0)) for text in texts])
+    else:
+        labels = np.array(texts)
+    lengths = np.diff(starts, append=len(signal))
+    present = runs(np.repeat(np.array([bool(text) for text in texts])[codes], lengths))
+    if not len(present):
+        return None
+    if len(present) > 1:
+        raise ReadError(
+            f"{path}: {column.title} has no label at {present[0, 1] / signal.rate:.2f} s (data row "
+            f"{present[0, 1] + 1}): name such rows with, say, --unlabelled rest, "
+            "or pass --label none"
+        )
+    first, end = present[0]
+    if end - first < len(signal):
+        notes.append(
+            f"{(len(signal) - end + first) / signal.rate:.2f} s at the ends have no label: "
+            "give them one with --unlabelled"
+        )
+    data = np.repeat(labels[codes], lengths)[first:end]
+    return Signal(data, signal.rate, start=signal.start + first / signal.rate)
+
+
+def sample_events(column: Column, like: Signal) -> Signal:
+    """The latest event at each sample of another signal; empty before the first."""
+    assert column.timestamps is not None
+    order = np.argsort(column.timestamps, kind="stable")
+    texts = np.array(["", *map(str, column.values[order].tolist())])
+    edges = [0, *(like.index(time) for time in column.timestamps[order]), len(like)]
+    return Signal(np.repeat(texts, np.diff(edges)), like.rate, start=like.start)

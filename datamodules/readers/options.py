@@ -1,0 +1,63 @@
+"""What a user can say about a file where it does not speak for itself."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from datamodules.messages import unknown
+from datamodules.units import quantity
+
+Columns = str | int | Sequence[str | int]
+LABEL_SOURCES = ("folder", "file")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keyword arguments of `read_recording`. On the command line `angle_unit` is --angle-unit.
+
+    Columns are chosen by name, by a pattern such as `EMG*`, by number from 1, by a range such as
+    `2-9`, by array (`glove`) or within one (`glove:5-7`). `none` chooses nothing.
+    """
+
+    rate: float | None = None
+    target_rate: float | None = None
+    emg: Columns | None = None
+    angles: Columns | None = None
+    wrist: Columns | None = None
+    label: str | int | None = None
+    time: str | int | None = None
+    amode: str | None = None
+    bmode: str | None = None
+    axes: str | None = None
+    unit: str | None = None
+    angle_unit: str | None = None
+    time_unit: str | None = None
+    label_from: str | None = None
+    unlabelled: str | int | None = None
+    fill_gaps: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int = 0
+    transpose: bool | None = None
+
+    def __post_init__(self) -> None:
+        for rate in (self.rate, self.target_rate):
+            if rate is not None and not 0 < rate < math.inf:
+                raise ValueError(f"a rate is a positive number of samples a second, not {rate}")
+        if self.skip_rows < 0:
+            raise ValueError(f"the number of rows to skip cannot be {self.skip_rows}")
+        if self.time_unit and quantity(self.time_unit) != "time":
+            raise unknown("time unit", self.time_unit, ("s", "ms", "us", "ns"))
+        if self.label_from not in (None, *LABEL_SOURCES):
+            raise unknown("source of labels", self.label_from, LABEL_SOURCES)
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "ReadOptions":
+        if strange := sorted(set(values) - set(NAMES)):
+            raise unknown("option", strange[0], NAMES)
+        return cls(**values)
+
+
+NAMES = tuple(field.name for field in fields(ReadOptions))

@@ -1,0 +1,86 @@
+"""myozoo check"""
+
+import argparse
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import zoo
+from datamodules.recording import Recording
+from zoo.cli import options, sources
+from zoo.cli.tables import print_table
+
+if TYPE_CHECKING:
+    from datamodules.checks import Quality
+    from zoo.matching import Match
+
+_FITS = {"yes": "yes", "inputs": "inputs only", "no": "no"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    sources.add_arguments(parser)
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--model", help="check against this model; default: every pretrained one")
+    group.add_argument("--no-models", action="store_true", help="check only the signals")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 on any finding")
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from datamodules.checks import check_recordings, check_timing
+
+    recordings = sources.open_recordings(args, "train")
+    readings = sources.readings(args)
+    quality = check_recordings(recordings)
+    quality.findings += check_timing(readings)
+    matches = [] if args.no_models else _matches(args.model, recordings, quality)
+    _print(quality, matches)
+    if args.strict and quality.findings:
+        raise ValueError(f"found {', '.join(finding.code for finding in quality.findings)}")
+    files = [
+        {"path": r.path, "format": r.format, "signals": _signals(r.recording), "notes": r.notes}
+        for r in readings
+    ]
+    return {"files": files, **asdict(quality), "models": [asdict(match) for match in matches]}
+
+
+def _matches(name: str | None, recordings: list[Recording], quality: "Quality") -> list["Match"]:
+    from datamodules.checks import Finding
+    from datamodules.messages import listing
+    from zoo.matching import match, pretrained_matches
+
+    if not name:
+        return pretrained_matches(recordings)
+    model = zoo.create(name) if name in zoo.list_models() else zoo.load(name)
+    found = match(name, model, recordings)
+    if found.fits == "no":
+        quality.findings.append(Finding("error", "model", f"{name} does not fit: {found.reason}"))
+    known = model.spec.outputs["gesture"].names if "gesture" in model.spec.outputs else []
+    absent = [label for label in known if label not in quality.gestures]
+    if model.spec.trained and 0 < len(absent) < len(known):
+        message = f"{name} knows the gestures {listing(absent)}, which are missing from the data"
+        quality.findings.append(Finding("warning", "missing class", message))
+    return [found]
+
+
+def _signals(recording: Recording) -> dict[str, Any]:
+    return {
+        name: {"shape": s.data.shape, "rate_hz": s.rate, "unit": s.unit, "names": s.names}
+        for name, s in recording.signals.items()
+    }
+
+
+def _print(quality: "Quality", matches: list["Match"]) -> None:
+    from datamodules.readers.names import printable
+    from zoo.report.quality import CHANNEL_HEADER, channel_rows, channels_title, gesture_rows
+
+    for name, channels in quality.channels.items():
+        print_table(channels_title(name, quality), CHANNEL_HEADER, channel_rows(channels))
+    if quality.gestures:
+        print_table("Gestures", ["label", "seconds"], gesture_rows(quality))
+    if matches:
+        rows = [(match.model, _FITS[match.fits], match.reason) for match in matches]
+        print_table("Models", ["model", "fits", ""], rows)
+    if len(matches) > 1 and all(match.fits == "no" for match in matches):
+        print("\nNo pretrained model fits. Any architecture in `myozoo list` can be fitted anew.")
+    lines = [printable(f"{finding.level}: {finding.message}") for finding in quality.findings]
+    print("", *lines or ["No faults found."], sep="\n")

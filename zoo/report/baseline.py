@@ -1,0 +1,48 @@
+"""What the wearer's own data gives without any pretraining: the score to beat."""
+
+import warnings
+from collections.abc import Sequence
+
+import zoo
+from datamodules.messages import listing
+from datamodules.recording import Recording
+from datamodules.splits import by_person
+from zoo.evaluation import Evaluation, evaluate
+from zoo.models.base import ZooModel
+from zoo.spec import InputSpec
+from zoo.transfer.finetune import finetune
+
+# By target and input, the closed-form model that users would otherwise fit.
+BASELINES = {
+    ("angles", "raw emg"): "envelope_trees",
+    ("angles", "an emg envelope"): "envelope_trees",
+    ("gesture", "raw emg"): "covariance_lda",
+    ("gesture", "amode"): "amode_lda",
+}
+
+
+def user_only(
+    model: ZooModel, train: Sequence[Recording], test: Sequence[Recording], seed: int = 0
+) -> tuple[Evaluation | None, str]:
+    """A baseline's score with what it is, or None with the reason."""
+    if not train:
+        return None, "there is no calibration data to fit one on; choose some with --repetitions"
+    if len(by_person(train)) > 1:
+        return None, "the data holds several people; choose one with --person"
+    inputs = [name for name in model.spec.inputs if name != "emg"]
+    if "emg" in model.spec.inputs:
+        longest = max((r.signals["emg"] for r in train), key=len)
+        inputs.insert(0, "an emg envelope" if InputSpec.of("emg", longest).envelope else "raw emg")
+    keys = [(target, name) for target in model.spec.outputs for name in inputs]
+    name = next((BASELINES[key] for key in keys if key in BASELINES), None)
+    if name is None:
+        return None, f"none predicts {listing(model.spec.outputs)} from {listing(inputs)}"
+    if name == model.architecture:
+        return None, f"{name} is the baseline for this task itself"
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the same data was checked already
+            fitted = finetune(zoo.create(name), train, seed=seed, validate=False, verbose=False)
+        seconds = sum(recording.duration for recording in train)
+        return evaluate(fitted, test), f"{name}, fitted on {seconds:.0f} s of this wearer alone"
+    except ValueError as error:
+        return None, f"{name} could not be fitted: {error}"

@@ -1,0 +1,79 @@
+"""What a report holds. The page and the logger are both drawn from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from datamodules.checks import Quality
+from zoo.evaluation import Evaluation
+from zoo.metrics import HEADLINE
+from zoo.report import plots
+
+BASELINE = "baseline"
+_LEAST_CONFUSED_SHARE = 0.05
+
+
+@dataclass
+class Section:
+    """Evaluations on the same recordings: `before`, `after` and `baseline`, each perhaps None."""
+
+    key: str
+    title: str
+    evaluations: dict[str, Evaluation | None]
+    notes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def main(self) -> Evaluation:
+        evaluation = self.evaluations["after"]
+        assert evaluation
+        return evaluation
+
+    @property
+    def scores(self) -> dict[str, dict[str, Any] | None]:
+        return {name: found.scores if found else None for name, found in self.evaluations.items()}
+
+    def rows(self, target: str) -> dict[str, dict[str, Any]]:
+        return {name: s[target] for name, s in self.scores.items() if s and target in s}
+
+    def headline(self, target: str) -> str:
+        return next(metric for metric in HEADLINE if metric in self.main.scores[target])
+
+
+@dataclass
+class Report:
+    title: str
+    sections: list[Section]
+    quality: Quality
+    settings: dict[str, Any]
+    data: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """By `section/target/scores`, `section/target/plot` and `quality/input`."""
+        figures = {}
+        for section in self.sections:
+            for target, comparison in section.main.comparisons.items():
+                key = f"{section.key}/{target}"
+                figures[f"{key}/scores"] = plots.score_figure(section.rows(target))
+                figures[f"{key}/plot"] = plots.comparison_figure(comparison)
+        for name, channels in self.quality.channels.items():
+            if channels:
+                figures[f"quality/{name}"] = plots.level_figure(channels)
+        return figures
+
+
+def confused(scores: dict[str, Any], most: int = 6) -> list[tuple[Any, Any, float]]:
+    """The commonest mistakes: the true gesture, what it was taken for, and how often."""
+    if "confusion" not in scores:
+        return []
+    shares, labels = plots.confusion_shares(scores), scores["labels"]
+    mistakes = [
+        (labels[true], labels[taken], float(share))
+        for (true, taken), share in np.ndenumerate(shares)
+        if true != taken and share >= _LEAST_CONFUSED_SHARE
+    ]
+    return sorted(mistakes, key=lambda mistake: -mistake[2])[:most]
