@@ -109,6 +109,8 @@ import sys, lightning, zoo
 from datamodules import RecordingDataModule, SimulatedEmgDataModule
 
 trials = SimulatedEmgDataModule(movements=4, repetitions=1, trial_s=4.14).splits.train
+for trial in trials:
+    trial.angles.unit = None
 trainer = lightning.Trainer(accelerator="cpu", devices=2, logger=False, enable_progress_bar=False)
 (scores,) = trainer.validate(zoo.load(sys.argv[1]), RecordingDataModule(val=trials), verbose=False)
 print("score", scores["val/angles_r"])
@@ -137,6 +139,8 @@ def test_under_torchrun_metrics_are_reduced_and_closed_form_models_refuse():
     )
     assert done.returncode == 0, done.stderr
     trials = small_wearer(movements=4, repetitions=1, trial_s=4.14).splits.train
+    for trial in trials:
+        trial.angles.unit = None
     (alone,) = plain_trainer().validate(zoo.load(name), RecordingDataModule(val=trials))
     scores = [float(part[:8]) for part in done.stdout.split("score")[1:]]
     assert scores == pytest.approx([alone["val/angles_r"]] * 2, abs=1e-4)
