@@ -60,7 +60,7 @@ def mcp_angles(
         return fill_gaps(xyz, int(max_gap_s * markers.rate + 1e-6))
 
     axis = (track(across[0]) - track(across[1])) * (1 if hand == "right" else -1)
-    angles = np.stack([_flexion(*map(track, fingers[finger]), axis) for finger in chosen], axis=1)
+    angles = np.stack([_flexion(axis, *map(track, fingers[finger])) for finger in chosen], axis=1)
     known = angles[np.isfinite(angles)]
     if known.size and np.percentile(known, 1) < -45 and np.percentile(known, 99) < 30:
         raise ValueError(
@@ -84,7 +84,7 @@ def _column(markers: Signal, name: str) -> int:
     return found[0]
 
 
-def _flexion(base: np.ndarray, joint: np.ndarray, tip: np.ndarray, axis: np.ndarray) -> np.ndarray:
+def _flexion(axis: np.ndarray, base: np.ndarray, joint: np.ndarray, tip: np.ndarray) -> np.ndarray:
     bone, phalanx = joint - base, tip - joint
     with np.errstate(invalid="ignore", divide="ignore"):
         bone /= np.linalg.norm(bone, axis=1, keepdims=True)

@@ -13,10 +13,14 @@ from PIL import Image
 from datamodules.footage import Footage, FrameSource, moving_region
 from datamodules.imports import require
 from datamodules.messages import listing
+from datamodules.readers.limits import check_file
 from datamodules.recording import Signal
 
 VIDEO_SUFFIXES = (".mp4", ".avi", ".mov", ".mkv", ".webm", ".wmv", ".m4v")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
+
+# A playlist could otherwise make FFmpeg open other files and addresses.
+_THIS_FILE_ONLY = {"protocol_whitelist": "none"}
 
 Crop = Sequence[int] | Literal["auto"] | None
 
@@ -31,8 +35,10 @@ def read_video(path: str | Path, rate_hz: float | None = None, crop: Crop = "aut
         crop: `[left, top, width, height]`, `auto` for the region that moves, or None for all.
     """
     path = Path(path).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
+    if not path.is_dir():
+        check_file(path)
+    if rate_hz is not None and not 0 < rate_hz < np.inf:
+        raise ValueError(f"the frame rate of {path} must be above 0, not {rate_hz}")
     source: FrameSource
     if path.is_dir() or path.suffix.lower() == ".npy":
         if rate_hz is None:
@@ -104,7 +110,7 @@ class _VideoFile:
     def _open(self) -> Iterator[tuple[Any, Any]]:
         av = require("av", "video")
         try:
-            with self.path.open("rb") as file, av.open(file) as container:
+            with self.path.open("rb") as file, av.open(file, options=_THIS_FILE_ONLY) as container:
                 if not container.streams.video:
                     raise ValueError(f"{self.path} holds no video")
                 yield container, container.streams.video[0]

@@ -110,7 +110,7 @@ def _markers(rng: np.random.Generator, angles: Signal) -> Signal:
     points[:, :, 2, 0] += 35 * np.cos(bend)
     points[:, :, 2, 2] -= 35 * np.sin(bend)
     sway = 3 * np.sin(0.7 * angles.times[:, None] + rng.uniform(0, 6, 3))
-    turn = Rotation.from_euler("xyz", [0, -45, rng.uniform(0, 360)] + sway, degrees=True)
+    turn = Rotation.from_euler("xyz", np.add([0, -45, rng.uniform(0, 360)], sway), degrees=True)
     points = np.einsum("tij,tfmj->tfmi", turn.as_matrix(), points) + np.array([300, 200, 900])
     points += rng.normal(0, 0.15, points.shape)
     for first in rng.integers(1, max(2, len(bend) - 8), len(bend) // 240):

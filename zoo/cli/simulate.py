@@ -10,11 +10,13 @@ from zoo.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
-    fusion = kinds.add_parser("fusion", help="B-mode video with sEMG and markers, as Chen's")
-    amode = kinds.add_parser("amode", help="A-mode echoes with gestures, as Yang's")
-    for kind, unit in ((fusion, "finger's trial"), (amode, "gesture")):
+    fusion = kinds.add_parser("fusion", help="B-mode video, sEMG and markers; about 140 MB")
+    amode = kinds.add_parser("amode", help="A-mode echoes with gestures; about 800 MB")
+    for kind, people, unit in ((fusion, 3, "finger's trial"), (amode, 4, "gesture")):
         kind.add_argument("folder", type=Path, help="a new or empty folder")
-        kind.add_argument("--people", type=int, metavar="N", help="default: the paper's")
+        kind.add_argument(
+            "--people", type=int, default=people, metavar="N", help=f"default: {people}"
+        )
         kind.add_argument("--sessions", type=int, metavar="N", help="each; default: the paper's")
         kind.add_argument("--seconds", type=float, help=f"of each {unit}; default: the paper's")
         kind.add_argument("--seed", type=int, default=0, help="decides the people")
