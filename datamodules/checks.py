@@ -154,11 +154,16 @@ def _channel_faults(name: str, channels: list[ChannelQuality], envelope: bool) -
             advice = "check the sensors, and which columns were read"
             yield Finding("error", "flat", f"every {name} channel is flat: {advice}")
         return
-    spread, rest = np.median([(channel.spread, channel.rest) for channel in live], axis=0)
+
+    def swing(channel: ChannelQuality) -> float:
+        """A few spikes give a dead envelope channel a fair spread, but do not move its levels."""
+        return channel.active - channel.rest if envelope else channel.spread
+
+    usual_swing, rest = np.median([(swing(channel), channel.rest) for channel in live], axis=0)
     emg = name == "emg"
     tests: dict[str, tuple[Callable[[ChannelQuality], bool], str]] = {
         "flat": (
-            lambda c: c.spread < FLAT_SHARE_OF_MEDIAN * spread,
+            lambda c: not c.spread or swing(c) < FLAT_SHARE_OF_MEDIAN * usual_swing,
             "flat or nearly so: check the sensor's contact and lead",
         ),
         "dropouts": (

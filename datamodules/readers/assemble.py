@@ -214,7 +214,7 @@ class Assembler:
         return clock
 
     def _fitted(self, column: Column, rate: float | None) -> tuple[Clock | None, str]:
-        if str(self.options.time).lower() == "none":
+        if self.options.time is not None and not self.roles["time"]:  # --time none
             return None, ""
         if column.timestamps is not None:
             if (key := id(column.timestamps)) not in self.clocks:
