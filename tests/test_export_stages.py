@@ -70,8 +70,8 @@ def test_stage_gives_the_same_in_onnx(name):
     stage, x, tolerance = STAGES[name]
     graph = Graph()
     graph.remember()  # so that a stage without state has a state vector too
-    graph.output("y", convert(stage, Value(graph, "x", x.shape[1:])))
-    graph.output("next_state", graph.next_state())
+    graph.alias("y", convert(stage, Value(graph, "x", x.shape[1:])))
+    graph.alias("next_state", graph.next_state())
     inputs, outputs = (
         [helper.make_tensor_value_info(n, TensorProto.DOUBLE, None) for n in names]
         for names in (("x", "state"), ("y", "next_state"))

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     labels: list[Any] = [*map(int, gestures)] if all(map(str.isdecimal, gestures)) else gestures
     check_plan(labels, args.repetitions, args.hold_s, args.keep_s, min(args.pause_s, args.break_s))
     names = ("repetitions", "hold_s", "keep_s", "pause_s", "break_s", "person")
-    plan = {name: getattr(args, name) for name in names} | {"limits": devices.limits(args)}
+    plan: dict[str, Any] = {name: getattr(args, name) for name in names}
+    plan["limits"] = devices.limits(args)
     saved: list[Path] = []
     with devices.open_source(args) as source:
         print(devices.describe(source))

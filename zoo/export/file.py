@@ -10,7 +10,7 @@ from onnx import ModelProto, TensorProto, helper
 from zoo import cards
 from zoo.export import features, ultrasound  # noqa: F401  (they register their rules)
 from zoo.export.framing import Framing, accepted
-from zoo.export.graph import OPSET, Graph
+from zoo.export.graph import OPSET, Graph, Value
 from zoo.export.network import run_network
 from zoo.export.stages import convert
 from zoo.export.verify import verify
@@ -50,8 +50,8 @@ def export_onnx(
         )
     try:
         stream = model.stream(rate_hz, unit)
-        description = _describe(model, stream._framer, unit, frame_shape)
-        content = _build(model, stream._framer, description).SerializeToString()
+        description = _describe(model, stream.framer, unit, frame_shape)
+        content = _build(model, stream.framer, description).SerializeToString()
         verify(content, description, stream)
     except ValueError as error:
         raise ValueError(f"{model.architecture} cannot be exported: {error}") from error
@@ -98,8 +98,8 @@ def _build(model: DecoderModule, framer: Framer, description: dict[str, Any]) ->
     framing = Framing(graph, framer, chunks)
     outputs = []
 
-    def give(name: str, value: Any, kind: int, shape: Sequence[int | str]) -> None:
-        graph.output(name, value.cast(kind))
+    def give(name: str, value: Value, kind: int, shape: Sequence[Any]) -> None:
+        graph.alias(name, value.cast(kind))
         outputs.append(info(name, kind, shape))
 
     for name, y in run_network(model, framing.frames, framing.count, framing.earlier).items():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from onnx import GraphProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
 OPSET = 18
 _END = 2**62
@@ -89,7 +89,7 @@ class Graph:
         return Value(self, f"v{next(self._numbers)}")
 
     def constant(self, values: Any, dtype: type = np.float64) -> Value:
-        array = np.asarray(values, dtype)
+        array: np.ndarray = np.asarray(values, dtype)
         key = (array.dtype, array.shape, array.tobytes())
         if key not in self._constants:
             self._constants[key] = self.new()
@@ -105,7 +105,7 @@ class Graph:
     def join(self, parts: Sequence[Any], axis: int = 0) -> Value:
         return self.op("Concat", *parts, axis=axis)
 
-    def output(self, name: str, value: Value) -> None:
+    def alias(self, name: str, value: Value) -> None:
         self.nodes.append(helper.make_node("Identity", [value.name], [name]))
 
     def remember(self, *shape: int) -> Value:
@@ -132,32 +132,16 @@ class Graph:
     ) -> list[Value]:
         """Run `body(index, *carried)`, which returns the next `carried`, `count` times."""
         index, going, *inner = (self.new() for _ in range(2 + len(carried)))
-        inputs = [
-            helper.make_tensor_value_info(index.name, TensorProto.INT64, []),
-            helper.make_tensor_value_info(going.name, TensorProto.BOOL, []),
-            *map(_double, inner),
-        ]
-        graph = self._nested(lambda: [going, *body(index.cast(), *inner)], inputs)
-        graph.output[0].type.CopyFrom(inputs[1].type)
+        inputs = [_info(index, TensorProto.INT64, []), _info(going, TensorProto.BOOL, [])]
+        inputs += map(_info, inner)
+        outer, self.nodes = self.nodes, []
+        results = [value.apply("Identity") for value in (going, *body(index.cast(), *inner))]
+        outputs = [_info(results[0], TensorProto.BOOL, []), *map(_info, results[1:])]
+        graph = helper.make_graph(self.nodes, self.new().name, inputs, outputs)
+        self.nodes = outer
         trips = count.cast(TensorProto.INT64) if isinstance(count, Value) else self.integers(count)
         arguments = (trips, self.constant(True, bool), *carried)
         return self._node("Loop", arguments, len(carried), {"body": graph})
-
-    def choose(
-        self, flag: Value, yes: Callable[[], Sequence[Value]], no: Callable[[], Sequence[Value]]
-    ) -> list[Value]:
-        """Run only one of two branches."""
-        branches = {"then_branch": self._nested(yes), "else_branch": self._nested(no)}
-        count = len(branches["then_branch"].output)
-        return self._node("If", [flag.cast(TensorProto.BOOL)], count, branches)
-
-    def _nested(
-        self, build: Callable[[], Sequence[Value]], inputs: Sequence[ValueInfoProto] = ()
-    ) -> GraphProto:
-        outer, self.nodes = self.nodes, []
-        outputs = [_double(value.apply("Identity")) for value in build()]
-        inner, self.nodes = self.nodes, outer
-        return helper.make_graph(inner, self.new().name, inputs, outputs)
 
     def _node(self, kind: str, inputs: Sequence[Any], count: int, attributes: dict) -> list[Value]:
         names = [(x if isinstance(x, Value) else self.constant(x)).name for x in inputs]
@@ -166,5 +150,5 @@ class Graph:
         return outputs
 
 
-def _double(value: Value) -> ValueInfoProto:
-    return helper.make_tensor_value_info(value.name, TensorProto.DOUBLE, None)
+def _info(value: Value, kind: int = TensorProto.DOUBLE, shape: Any = None) -> ValueInfoProto:
+    return helper.make_tensor_value_info(value.name, kind, shape)

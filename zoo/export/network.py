@@ -6,24 +6,20 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import torch
-from onnx import ModelProto, TensorProto, compose, helper
-from onnx.utils import Extractor
+from onnx import ModelProto, TensorProto, compose
 from torch import Tensor, nn
 from torch.utils import _pytree as pytree
 
-from zoo.export.graph import OPSET, Graph, Value
+from zoo.export.graph import OPSET, Value
 from zoo.models.decoder import DecoderModule
 
-_PREFIX = "network/"
+LONGEST_LEAD_IN = 256
 
 
 class _Step(nn.Module):
-    """One decision, with the state as one vector of doubles.
-
-    A network starts from `state=None`, which need not mean zeros, so one that has state gives
-    its results twice: as a later decision, then as the first.
-    """
+    """One decision, with the state as one vector of doubles."""
 
     def __init__(self, model: DecoderModule, frames: Sequence[Tensor]) -> None:
         super().__init__()
@@ -36,6 +32,8 @@ class _Step(nn.Module):
         later = pytree.tree_leaves(self._decide(frames, state)[1])
         if self.sizes != [x.numel() for x in later if x is not None]:
             raise ValueError("its network's state changes size from one decision to the next")
+        self.zeros = [torch.zeros(sum(self.sizes), dtype=torch.float64)] if self.sizes else []
+        self.lead_in = self._lead_in(frames, [*outputs, _packed(state)]) if self.sizes else 0
 
     def forward(self, *inputs: Tensor) -> list[Tensor]:
         if not self.sizes:
@@ -43,12 +41,21 @@ class _Step(nn.Module):
         *frames, packed = inputs
         pieces = iter(packed.split(self.sizes))
         leaves = [kind and next(pieces).view(kind[0]).to(kind[1]) for kind in self.kinds]
-        results = []
-        for before in (pytree.tree_unflatten(leaves, self.layout), None):
-            outputs, after = self._decide(frames, before)
-            flat = [x.flatten().double() for x in pytree.tree_leaves(after) if x is not None]
-            results += [*outputs, torch.cat(flat)]
-        return results
+        outputs, state = self._decide(frames, pytree.tree_unflatten(leaves, self.layout))
+        return [*outputs, _packed(state)]
+
+    def _lead_in(self, frames: Sequence[Tensor], first: list[Tensor]) -> int:
+        """How many extra runs on the first frame turn a state of zeros into `state=None`.
+
+        For a recurrent layer that is 0. For a network that pads its context with the first
+        frame, it is the length of the padding.
+        """
+        results = self.zeros
+        for count in range(LONGEST_LEAD_IN):
+            results = self(*frames, results[-1])
+            if all(torch.allclose(a, b, atol=1e-4) for a, b in zip(results, first, strict=True)):
+                return count
+        raise ValueError("its network starts from neither zeros nor repeats of the first frame")
 
     def _decide(self, frames: Sequence[Tensor], state: Any) -> tuple[list[Tensor], Any]:
         model = self.model
@@ -63,37 +70,36 @@ class _Step(nn.Module):
         return [y[0].double() for y in outputs], state
 
 
+def _packed(state: Any) -> Tensor:
+    return torch.cat([x.flatten().double() for x in pytree.tree_leaves(state) if x is not None])
+
+
 def run_network(
     model: DecoderModule, frames: Mapping[str, Value], count: Value, earlier: Value
 ) -> dict[str, Value]:
     """Probabilities and unsmoothed targets for `count` decisions that follow `earlier` ones."""
-    graph = count.graph
-    examples = [torch.ones(x.shape) for x in frames.values()]
+    graph, seeded = count.graph, torch.Generator().manual_seed(0)
+    examples = [torch.rand(x.shape, generator=seeded) for x in frames.values()]
     with torch.no_grad():
         step = _Step(copy.deepcopy(model).cpu().eval(), examples).eval()
-        if step.sizes:
-            examples.append(torch.zeros(sum(step.sizes), dtype=torch.float64))
-        exported = _exported(step, examples)
-    graph.initializers += exported.graph.initializer
-    names = [output.name for output in exported.graph.output]
-    half = len(names) // 2
-    state = [graph.remember(sum(step.sizes))] if step.sizes else []
+        exported = _exported(step, [*examples, *step.zeros]).graph
+    graph.initializers += exported.initializer
+    state, targets = [graph.remember(len(x)) for x in step.zeros], len(step.output_shapes)
 
     def decision(index: Value, *carried: Value) -> list[Value]:
-        done, before = carried[: len(step.output_shapes)], carried[len(step.output_shapes) :]
-        inputs = [*(x.take(index).cast(TensorProto.FLOAT) for x in frames.values()), *before]
-        if state:
-            results = graph.choose(
-                earlier + index,
-                lambda: _inline(graph, exported, inputs, names[:half]),
-                lambda: _inline(graph, exported, inputs, names[half:]),
-            )
-        else:
-            results = _inline(graph, exported, inputs, names)
-        return [*map(graph.join, zip(done, results, strict=False)), *results[len(done) :]]
+        frame = [x.take(index).cast(TensorProto.FLOAT) for x in frames.values()]
+
+        def run(_: Value, *previous: Value) -> list[Value]:
+            for inner, outer in zip(exported.input, (*frame, *previous[targets:]), strict=True):
+                graph.alias(inner.name, outer)
+            graph.nodes += exported.node
+            return [Value(graph, output.name) for output in exported.output]
+
+        results = graph.loop(1 + step.lead_in * (earlier + index).below(1), run, *carried)
+        return [*map(graph.join, zip(carried[:targets], results, strict=False)), *results[targets:]]
 
     # Loop-carried, not scan outputs: runtimes disagree on the shape of those after no iteration.
-    nothing = [graph.constant(torch.empty(0, *shape)) for shape in step.output_shapes]
+    nothing = [graph.constant(np.empty((0, *shape))) for shape in step.output_shapes]
     results = graph.loop(count, decision, *nothing, *state)
     if state:
         graph.update(state[0], results[-1])
@@ -117,18 +123,7 @@ def _exported(step: _Step, examples: Sequence[Tensor]) -> ModelProto:
     finally:
         logging.disable(quiet)
     assert program is not None
-    exported = compose.add_prefix(program.model_proto, _PREFIX)
+    exported = compose.add_prefix(program.model_proto, "network/")
     for part in (*exported.graph.node, *exported.graph.initializer):
         part.ClearField("metadata_props")  # stack traces, with the paths of this computer
     return exported
-
-
-def _inline(
-    graph: Graph, exported: ModelProto, inputs: Sequence[Value], outputs: list[str]
-) -> list[Value]:
-    """Add the nodes that these outputs need."""
-    names = [each.name for each in exported.graph.input]
-    for name, value in zip(names, inputs, strict=True):
-        graph.nodes.append(helper.make_node("Identity", [value.name], [name]))
-    graph.nodes += Extractor(exported).extract_model(names, outputs).graph.node
-    return [Value(graph, name) for name in outputs]

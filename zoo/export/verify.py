@@ -25,7 +25,7 @@ _RUNTIME_ERRORS = (
 def verify(content: bytes, description: dict[str, Any], stream: Stream) -> None:
     """Raise ValueError unless the file and a new stream agree on seeded noise."""
     shapes = {name: found["shape"] for name, found in description["inputs"].items()}
-    noise = stream._framer.noise(shapes, DECISIONS)
+    noise = stream.framer.noise(shapes, DECISIONS)
     pieces = {n: np.split(x, [int(cut * len(x)) for cut in CUTS]) for n, x in noise.items()}
     chunks = [dict(zip(pieces, each, strict=True)) for each in zip(*pieces.values(), strict=True)]
     expected = join_decisions([stream.push(**chunk) for chunk in chunks]).signals

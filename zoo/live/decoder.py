@@ -111,7 +111,7 @@ class LiveDecoder:
     def _rehearse(self, inputs: Mapping[str, Signal]) -> float:
         """Meet any mismatch, and a network's slow first call, before the signal flows."""
         stream, shapes = self._open(), {name: s.data.shape[1:] for name, s in inputs.items()}
-        stream.push(**self._arranged(stream._framer.noise(shapes, decisions=2)))
+        stream.push(**self._arranged(stream.framer.noise(shapes, decisions=2)))
         return stream.rate_hz
 
     def _arranged(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

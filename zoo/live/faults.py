@@ -40,7 +40,8 @@ class Chunk:
 
     @classmethod
     def join(cls, parts: Sequence["Chunk"]) -> "Chunk":
-        return cls(*(np.concatenate([getattr(p, n) for p in parts]) for n in ("data", "times")))
+        data, times = [part.data for part in parts], [part.times for part in parts]
+        return cls(np.concatenate(data), np.concatenate(times))
 
 
 @dataclass(frozen=True)

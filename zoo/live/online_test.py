@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from datamodules.recording import Label
 from zoo.live.calibration import Cue, check_plan
 from zoo.live.decoder import Decision, LiveDecoder
 from zoo.metrics.online import online_metrics
@@ -49,7 +50,8 @@ class OnlineTest:
     def run(self, decisions: Iterator[Decision], show: Callable[[Cue], None]) -> None:
         pause, hold = (round(s * self.rate_hz) for s in (self.pause_s, self.hold_s))
         for gesture in self.prompts:
-            cue, found = Cue(gesture, self.done + 1, len(self.prompts)), []
+            cue = Cue(gesture, self.done + 1, len(self.prompts))
+            found: list[Label] = []
             while len(found) < pause + hold:
                 holding = len(found) >= pause
                 left = pause + hold * holding - len(found)
