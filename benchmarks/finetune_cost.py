@@ -1,0 +1,59 @@
+"""Time and peak memory of fine-tuning the few-shot models, on real calibration data.
+
+    python benchmarks/finetune_cost.py
+
+Each case runs `zoo.finetune` with its defaults, held-back fit included, in a new process. The
+time covers that call. The memory is the whole process's, Python and PyTorch included.
+"""
+
+import argparse
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import zoo
+
+CASES = {
+    "db1-few": "fewshot_pose.db1",
+    "3dc-k1": "fewshot_gesture.3dc",
+    "3dc-k4": "fewshot_gesture.3dc",
+    "myo-k1": "fewshot_gesture.myo",
+}
+
+
+def measure(name: str) -> str:
+    """One row of the table, for the protocol's first person."""
+    from datamodules.catalog import open_dataset
+    from zoo.protocols import PROTOCOLS
+
+    protocol = PROTOCOLS[name]
+    wearer = open_dataset(protocol.dataset, people=protocol.people[:1], **protocol.options)
+    recorded_s = sum(recording.duration for recording in wearer.splits.train)
+    model, finetune = zoo.load(CASES[name]), zoo.finetune
+    start = time.perf_counter()
+    finetune(model, wearer, verbose=False)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak_gb = peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+    return (
+        f"| `{CASES[name]}` | {name} | {recorded_s:.0f} s | {seconds:.1f} s "
+        f"| {seconds / recorded_s:.1%} | {peak_gb:.2f} GB |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--protocols", nargs="+", choices=CASES, default=list(CASES))
+    names = parser.parse_args().protocols
+    print(
+        "| Model | Protocol | Recording | Fine-tuning | Share | Peak memory |\n" + "|---" * 6 + "|"
+    )
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        for row in pool.map(measure, names):
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

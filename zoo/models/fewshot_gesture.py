@@ -1,0 +1,235 @@
+"""A new wearer's own gestures from a second of each, with no gradient step.
+
+Channel covariances of one window in a few bands; whitening by the wearer's mean and a matrix
+logarithm; an encoder shared by all electrodes, whose features join the plain ones; a discriminant
+solved on the calibration. The encoder and the discriminant's regularisation are trained across
+people through that solution, on rehearsed calibrations.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from datamodules.recording import Recording
+from datamodules.splits import by_person
+from zoo.frontends.covariance import BandCovariances
+from zoo.frontends.stages import Chain, Stage, Windows
+from zoo.models.episodic import EpisodicModel
+from zoo.models.frames import Frames, Tensors
+from zoo.models.gesture_episodes import FEWEST_ELECTRODES, Episodes, Support, Wearer
+from zoo.models.gesture_features import (
+    Array,
+    Arrays,
+    RingEncoder,
+    encode,
+    fit_whitening,
+    noise_floor,
+    ring_tables,
+    tangent,
+)
+from zoo.models.gesture_head import DISCRIMINANT, Discriminant, logits
+from zoo.models.gesture_sketch import SKETCH, SKETCHED_WINDOWS, sketch
+from zoo.models.layers import Fitted
+from zoo.spec import InputSpec, OutputSpec, Spec
+from zoo.stream import Decoder
+
+MOST_ELECTRODES = 16
+LOWEST_RATE_HZ = 150
+# sEMG has little power above this, so a faster device gets the same bands.
+TOP_HZ = 500
+# The head is fitted to about this many windows at most: 10 minutes.
+MOST_WINDOWS = 12_000
+# Windows go through the NumPy path in groups that stay in the processor's cache.
+_GROUP = 96
+
+
+class FewshotGesture(EpisodicModel):
+    """`(time, channels)` raw sEMG from a ring of 4 to 16 electrodes to any gestures.
+
+    Args:
+        window_ms: All that a decision sees; no filter reaches further back.
+        band_edges: As shares of half the sampling rate, or of 500 Hz if that is less.
+        hidden_size: Of the encoder.
+        electrode_features: What the encoder adds per electrode.
+        learning_rate: The peak rate of pretraining. One wearer's data gets a fifth of it.
+    """
+
+    default_spec = Spec({"emg": InputSpec([10], 1000)}, {"gesture": OutputSpec([0, 1])})
+    batch_size = 512
+    finetune_steps = 30
+
+    def __init__(
+        self,
+        window_ms: float = 250,
+        hop_ms: float = 50,
+        band_edges: Sequence[float] = (0.04, 0.14, 0.3, 0.6, 0.99),
+        hidden_size: int = 48,
+        electrode_features: int = 8,
+        edge: int = 0,
+        learning_rate: float = 0.01,
+        spec: dict[str, Any] | None = None,
+    ) -> None:
+        rising = all(low < high for low, high in pairwise(band_edges))
+        if len(band_edges) < 2 or not rising or band_edges[0] < 0 or band_edges[-1] > 1:
+            raise ValueError(f"band_edges must be rising shares from 0 to 1, found {band_edges}")
+        super().__init__(spec)
+        self._wearers: list[Wearer] = []
+
+    def build(self) -> None:
+        sizes = (
+            self.hparams["hidden_size"],
+            self.hparams["electrode_features"],
+            self.hparams["edge"],
+        )
+        self.encoder = RingEncoder(len(self.hparams["band_edges"]) - 1, *sizes)
+        self.discriminant = Discriminant()
+        self.head = Fitted("whitening", "floor", *DISCRIMINANT, *SKETCH)
+
+    def frontend(self, modality: str, rate_hz: float) -> Stage:
+        # Rounded down, so that no rate makes a window longer or decisions rarer than stated.
+        size, hop = (
+            math.floor(self.hparams[name] * rate_hz / 1000 + 1e-6)
+            for name in ("window_ms", "hop_ms")
+        )
+        edges_hz = [share * min(rate_hz / 2, TOP_HZ) for share in self.hparams["band_edges"]]
+        return Chain(Windows(size, hop), BandCovariances(size, rate_hz, edges_hz))
+
+    def forward(self, features: Tensors, state: Any = None) -> tuple[Tensors, Any]:
+        x = features["emg"]
+        with torch.autocast(self.device.type, enabled=False):  # the squarings need full precision
+            y = _decode(torch, x.flatten(0, -4), self._arrays(dict(self.head.named_buffers())))
+        return {"gesture": y.unflatten(0, x.shape[:-3])}, None
+
+    def decoder(self, rate_hz: float) -> Decoder:
+        """`forward` in NumPy, whose calls cost a fraction of PyTorch's on a single window."""
+        tensors = self._arrays(dict(self.head.named_buffers()))
+        arrays = {name: x.detach().float().cpu().numpy().copy() for name, x in tensors.items()}
+
+        def decode(frames: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            x = frames["emg"]
+            y = np.concatenate(
+                [_decode(np, x[i : i + _GROUP], arrays) for i in range(0, len(x), _GROUP)]
+            )
+            y = np.exp(y - y.max(1, keepdims=True))
+            return {"gesture": y / y.sum(1, keepdims=True)}
+
+        return decode
+
+    def _arrays(self, head: Tensors) -> Tensors:
+        """All that the functions of `gesture_features` and `gesture_head` look up."""
+        whitening = head["whitening"]
+        tables = ring_tables(whitening.shape[-1], len(whitening))
+        return {
+            **{name: torch.from_numpy(x).to(whitening) for name, x in tables.items()},
+            **dict(self.encoder.named_parameters()),
+            **head,
+            "transposed": whitening.mT.contiguous(),
+        }
+
+    # Calibrating
+
+    def input_for(self, modality: str, found: InputSpec) -> InputSpec:
+        """Any ring, rate and unit: no weight depends on them."""
+        if len(found.shape) != 1:
+            return super().input_for(modality, found)
+        if found.envelope:
+            raise ValueError(
+                f"{self.architecture} needs raw sEMG, but the data is an envelope: use td_lda"
+            )
+        if not FEWEST_ELECTRODES <= found.channels <= MOST_ELECTRODES:
+            raise ValueError(
+                f"emg has {found.channels} channels, but {self.architecture} takes a ring of "
+                f"{FEWEST_ELECTRODES} to {MOST_ELECTRODES}: choose some, or use covariance_lda"
+            )
+        if found.rate_hz < LOWEST_RATE_HZ:
+            raise ValueError(
+                f"emg at {found.rate_hz:g} Hz lacks the band that {self.architecture} uses: "
+                f"it needs at least {LOWEST_RATE_HZ} Hz"
+            )
+        return found
+
+    def frames(self, recording: Recording) -> Frames | None:
+        if frames := super().frames(recording):
+            gestures = frames.targets["gesture"]
+            frames.targets["onset"] = gestures.diff(prepend=gestures[:1] - 1) != 0
+        return frames
+
+    def frames_by_person(self, recordings: Sequence[Recording]) -> list[Frames]:
+        """In the order given, so that a gesture's nth hold belongs to the nth cycle."""
+        people = []
+        for group in by_person(recordings).values():
+            if not (parts := list(filter(None, map(self.frames, group)))):
+                raise ValueError(self.too_short(max(group, key=lambda r: r.duration)))
+            people.append(Frames.join(parts))
+        return people
+
+    def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
+        people = super().prepare(recordings)
+        rate_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        for frames in people:
+            noise_floor(frames.features["emg"])  # refuses a flat signal while that is harmless
+        self._wearers = [Wearer(frames, rate_hz) for frames in people]
+        self._gently |= len(people) == 1
+        return people
+
+    def teardown(self, stage: str) -> None:
+        super().teardown(stage)
+        self._wearers = []
+
+    def _solve(self, support: Support) -> Tensors:
+        covariances, gestures, stretches = (x.to(self.device) for x in support[:3])
+        head = fit_whitening(covariances)
+        arrays = self._arrays(head)
+        x = encode(torch, tangent(torch, covariances, arrays), arrays)
+        return head | self.discriminant.solve(x, gestures, stretches, support.hold_s)
+
+    def store_head(self, support: Support) -> None:
+        """Solve for the head and keep it, with logits scaled to honest probabilities."""
+        head = self._solve(support)
+        head["scale"] *= self.discriminant.settings["confidence"]
+        self.head.store(**head)
+
+    def fit_head(self) -> None:
+        """Of one wearer it also keeps a sketch, for `zoo.realign`."""
+        most = MOST_WINDOWS // len(self._wearers)
+        parts = [wearer.support(most) for wearer in self._wearers]
+        covariances, gestures, stretches, holds_s = zip(*parts, strict=True)
+        stretches = tuple(x * len(parts) + i for i, x in enumerate(stretches))
+        joined = map(torch.cat, (covariances, gestures, stretches))
+        self.store_head(Support(*joined, sum(holds_s)))
+        summary = {name: torch.empty(0) for name in SKETCH}
+        if len(self._wearers) == 1:
+            some = self._wearers[0].support(SKETCHED_WINDOWS)
+            summary = sketch(some, self.head["whitening"].cpu(), self.head["floor"].cpu())
+        self.head.store(**summary)
+        self.spec.card.pop("realignment", None)
+        self.adopt(self.spec)
+
+    # Pretraining
+
+    def episodes(self) -> Episodes:
+        return Episodes(
+            self._wearers, math.ceil(self.hparams["window_ms"] / self.hparams["hop_ms"])
+        )
+
+    def episode_loss(self, episode: tuple[Support, Tensor, Tensor]) -> Tensor:
+        """A bounded loss, since a hold's first windows are still rest and no head can get them.
+
+        The cross-entropy beside it sets nothing but the confidence.
+        """
+        support, covariances, gestures = episode
+        y = _decode(torch, covariances, self._arrays(self._solve(support)))
+        surprise = nn.functional.cross_entropy(y, gestures, reduction="none")
+        scaled = y.detach() * self.discriminant.settings["confidence"]
+        return (1 - torch.exp(-surprise / 2)).mean() + 0.1 * nn.functional.cross_entropy(
+            scaled, gestures
+        )
+
+
+def _decode(xp: Any, covariances: Array, arrays: Arrays) -> Array:
+    return logits(encode(xp, tangent(xp, covariances, arrays), arrays), arrays)
