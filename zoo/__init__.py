@@ -7,19 +7,33 @@ from zoo.registry import create, list_models, list_pretrained
 
 if TYPE_CHECKING:
     from zoo.evaluation import evaluate
+    from zoo.export import export_onnx
     from zoo.loading import load
     from zoo.transfer.finetune import finetune
     from zoo.transfer.freeze import freeze
+    from zoo.transfer.realign import realign
 
 # Resolved on first use, so that listing models does not wait for torch.
 _LAZY = {
     "evaluate": "zoo.evaluation:evaluate",
+    "export_onnx": "zoo.export:export_onnx",
     "finetune": "zoo.transfer.finetune:finetune",
     "freeze": "zoo.transfer.freeze:freeze",
     "load": "zoo.loading:load",
+    "realign": "zoo.transfer.realign:realign",
 }
 
-__all__ = ["create", "evaluate", "finetune", "freeze", "list_models", "list_pretrained", "load"]
+__all__ = [
+    "create",
+    "evaluate",
+    "export_onnx",
+    "finetune",
+    "freeze",
+    "list_models",
+    "list_pretrained",
+    "load",
+    "realign",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -70,6 +70,8 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         rows["Strategy"] = calibration["strategy"]
         for target, scores in calibration["scores"].items():
             rows[f"Held-back {target}"] = f"{score_text(scores)} on {calibration['held_back']}"
+    if "realignment" in card:
+        rows["Realigned"] = card["realignment"]["summary"]
     for protocol, methods in card.get("scores", {}).items():
         rows[f"Score, {protocol}"] = "; ".join(
             f"{method}: {score_text(scores)}" for method, scores in methods.items()

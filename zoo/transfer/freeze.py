@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from datamodules.messages import listing
 from zoo.models.base import ZooModel
+from zoo.models.layers import Fitted
 
 Strategy = str | Sequence[str]
 
@@ -46,7 +47,9 @@ def describe(model: ZooModel) -> str:
         group, stage = sizes[parameter.requires_grad], name.partition(".")[0]
         group[stage] = group.get(stage, 0) + parameter.numel()
     trains, frozen = (listing(f"{n} ({s:,})" for n, s in sizes[k].items()) for k in (True, False))
-    return f"Trains: {trains}\nFrozen: {frozen}\nRefits: the wearer's normalisation"
+    solved = [name for name, module in model.named_children() if isinstance(module, Fitted)]
+    refits = listing([*(f"{n} (in closed form)" for n in solved), "the wearer's normalisation"])
+    return f"Trains: {trains}\nFrozen: {frozen}\nRefits: {refits}"
 
 
 def freeze(model: ZooModel, train: Strategy, verbose: bool = True) -> ZooModel:
