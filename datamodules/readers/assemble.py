@@ -16,11 +16,11 @@ from datamodules.readers.limits import ReadError
 from datamodules.readers.mocap import TRAJECTORIES
 from datamodules.readers.names import role_of, words
 from datamodules.readers.options import ReadOptions
-from datamodules.readers.reading import Reading
+from datamodules.readers.reading import SIMULATED_MARK, Reading
 from datamodules.readers.roles import assign, titles
 from datamodules.readers.table import Column, Table, stack
 from datamodules.readers.timing import Clock, fit_clock, in_seconds
-from datamodules.readers.variables import leaf, rate_of
+from datamodules.readers.variables import frame_rate, leaf
 from datamodules.recording import Recording, Signal
 from datamodules.units import unit_factor
 
@@ -80,6 +80,7 @@ class Assembler:
             self.notes,
             self.lead[1],
             repetitions,
+            SIMULATED_MARK in self.table.other,
         )
 
     def _signal(self, name: str, unit: str | None) -> Signal:
@@ -134,9 +135,7 @@ class Assembler:
         data = self.table.other[key]
         if name == "amode" and self.options.axes:
             data = as_frames(data, axes=self.options.axes)
-        rate = rate_of(key, self.table.other, shared=False) or rate_of(
-            "frame", self.table.other, False
-        )
+        rate = frame_rate(key, self.table.other)
         clock = self._clock(Column(key, data, rate=rate, group=key))
         self.origins[name] = key
         return Signal(_with_gaps(data, clock), clock.rate, start=clock.start)

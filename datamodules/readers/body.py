@@ -1,6 +1,7 @@
 """The rows of a text table to columns, a block at a time so that memory stays near the result."""
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from datamodules.readers.textfile import TextFile
 
 NUMBER, TEXT, TIME_OF_DAY = "number", "text", "time of day"
 _DAY_S = 86400
+_TOTAL = re.compile(r'"?(total|sum|mean|average)\b', re.IGNORECASE)
 _NUMBER_STARTS = frozenset("0123456789+-.")
 
 
@@ -71,6 +73,7 @@ class Body:
         if self.kinds[0] == TEXT:
             starts = ("", delimiter, "#", "%", "/")
             doubtful = (x.lstrip(' "')[:1] in starts or x in self.heading for x in lines)
+            doubtful = (a or bool(_TOTAL.match(x)) for a, x in zip(doubtful, lines, strict=True))
         else:
             doubtful = (x.lstrip(' "')[:1] not in _NUMBER_STARTS for x in lines)
         odd = {
@@ -108,6 +111,7 @@ class Body:
         wordy = not any(map(dialect.is_number, values)) and not set(values) <= MISSING
         # A total or a remark under the table: words where the first number belongs.
         wordy |= self.kinds[0] == NUMBER and cells[0][:1].isalpha() and not _is_value(cells[0])
+        wordy |= bool(_TOTAL.match(line))
         if len(cells) > width and not wordy:
             raise self._misfit(number, line)
         if wordy or (len(cells) < width and not self.ragged):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 from datamodules.readers.limits import ReadError
@@ -24,6 +25,10 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SMALL = re.compile(r"[+-]?[1-9]\d{0,2}")
+# What a spreadsheet shows for an error or a narrow column, and the heading of row numbers.
+_HASH_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?]|#*[,;\t][^,;\t])")
 _JUDGED_LINES = 60
 _JUDGED_CHARACTERS = 20_000
 
@@ -63,8 +68,7 @@ class Dialect:
         return not line.strip(f'{self.delimiter} \t"')
 
     def is_comment(self, line: str) -> bool:
-        # Spreadsheet errors such as #N/A and #DIV/0! are cells.
-        return line.lstrip().startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/0]+[!?A]", line)
+        return line.lstrip().startswith(COMMENT_MARKS) and not _HASH_CELL.match(line)
 
     def __str__(self) -> str:
         names = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
@@ -84,17 +88,16 @@ def sniff(path: Path, lines: Sequence[str], delimiter: str | None, decimal: str 
     if not body:
         raise ReadError(f"{path} holds no rows of numbers")
     dialect = Dialect(delimiter or _delimiter(path, body, decimal))
-    cells = [cell for line in body for cell in dialect.split(line)]
-    return _with_marks(path, dialect, cells, decimal)
+    return _with_marks(path, dialect, [dialect.split(line) for line in body], decimal)
 
 
 def _delimiter(path: Path, body: Sequence[str], decimal: str | None) -> str:
-    def numbers(delimiter: str) -> float:
-        """The share of the characters that then fall in cells that look like numbers."""
-        cells = [cell for line in body for cell in Dialect(delimiter).split(line)]
+    def digits(delimiter: str) -> int:
+        """How many digits then fall in cells that look like numbers."""
+        cells = (cell for line in body for cell in Dialect(delimiter).split(line))
         marks = r"[.,' ]" if delimiter in "\t;|" else "[.,]"
-        pattern = re.compile(rf"[+-]?[.,]?\d+(?:{marks}\d{{3}})*(?:[.,]\d*)?(?:[eE][+-]?\d+)?")
-        return sum(len(c) for c in cells if pattern.fullmatch(c)) / max(sum(map(len, cells)), 1)
+        pattern = re.compile(rf"[+-]?[.,]?\d+(?:{marks}\d{{3}})*(?:[.,]\d+|\.)?(?:[eE][+-]?\d+)?")
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if pattern.fullmatch(cell))
 
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in body]
     present = [d for d in "\t;|, " if 2 * sum(d in line for line in bare) > len(bare)]
@@ -102,7 +105,11 @@ def _delimiter(path: Path, body: Sequence[str], decimal: str | None) -> str:
         present = [d for d in present if d != ","]
     if not present:
         return ";"
-    best = max(present, key=numbers)  # the first of equals
+    counts = {delimiter: digits(delimiter) for delimiter in present}
+    best = max(present, key=counts.__getitem__)  # the first of equals
+    # Spaces are also found inside labels and dates, so they must do much better.
+    if best == SPACES and counts[present[0]] > 0.6 * counts[best] and present[0] != ",":
+        return present[0]
     if best == "," and decimal is None and all(re.fullmatch(r"-?\d+,\d+", x) for x in bare[1:]):
         if any(re.search(r"^-0,|,0\d", line) for line in bare):
             return ";"
@@ -114,7 +121,9 @@ def _delimiter(path: Path, body: Sequence[str], decimal: str | None) -> str:
     return best
 
 
-def _with_marks(path: Path, dialect: Dialect, cells: Sequence[str], decimal: str | None) -> Dialect:
+def _with_marks(
+    path: Path, dialect: Dialect, rows: list[list[str]], decimal: str | None
+) -> Dialect:
     """Add the decimal and thousands marks under which the most cells are numbers."""
     marks = [(".", None), (",", None), (".", ","), (",", ".")]
     marks += [(point, group) for group in " '" for point in ".,"]
@@ -123,13 +132,18 @@ def _with_marks(path: Path, dialect: Dialect, cells: Sequence[str], decimal: str
         for point, group in marks
         if decimal in (None, point)
     ]
-    distinct = Counter(cells)
+    distinct = Counter(cell for row in rows for cell in row)
     best = max(options, key=lambda d: sum(n for cell, n in distinct.items() if d.is_number(cell)))
-    with_comma = [cell for cell in distinct if "," in cell and best.is_number(cell)]
-    grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma)
-    if decimal is None and best.decimal == "," and grouped and dialect.delimiter != ";":
+    marked = {cell for cell in distinct if best.decimal in cell and best.is_number(cell)}
+    if decimal or not marked or not all(map(_GROUPED.fullmatch, marked)):
+        return best
+    # Every such number could be in the thousands. Smaller ones beside them make that likely.
+    columns = (set(column) for column in zip_longest(*rows, fillvalue=""))
+    mixed = any(cells & marked and any(map(_SMALL.fullmatch, cells)) for cells in columns)
+    usual = "," if dialect.delimiter == ";" else "."
+    if (mixed and dialect.delimiter + best.decimal != ",.") or best.decimal == "," != usual:
         raise ReadError(
-            f"{path} has numbers such as {with_comma[0]}, where the comma may mark decimals or "
-            "thousands: pass --decimal , or --decimal ."
+            f"{path} has numbers such as {min(marked)}, where the mark may stand for decimals or "
+            "for thousands: pass --decimal , or --decimal ."
         )
     return best

@@ -26,6 +26,7 @@ def label_signal(
     """Whole numbers if all labels are, else text. Rows without one at either end are left out."""
     changes = np.flatnonzero(signal.data[1:] != signal.data[:-1]) + 1
     starts = np.concatenate([[0], changes])
+    lengths = np.diff(starts, append=len(signal))
     distinct, codes = np.unique(signal.data[starts], return_inverse=True)
     texts = [str(int(x) if isinstance(x, bool) else x).strip() for x in distinct.tolist()]
     texts = ["" if text.lower() in _BLANK else text for text in texts]
@@ -40,8 +41,7 @@ def label_signal(
             )
         labels = np.array([int(numbers.get(text, 0)) for text in texts])
     else:
-        labels = np.array(texts)
-    lengths = np.diff(starts, append=len(signal))
+        labels = np.array(_one_spelling(texts, np.bincount(codes, lengths), notes))
     present = runs(np.repeat(np.array([bool(text) for text in texts])[codes], lengths))
     if not len(present):
         return None
@@ -59,6 +59,14 @@ def label_signal(
         )
     data = np.repeat(labels[codes], lengths)[first:end]
     return Signal(data, signal.rate, start=signal.start + first / signal.rate)
+
+
+def _one_spelling(texts: list[str], samples: np.ndarray, notes: list[str]) -> list[str]:
+    """`REST` among `rest` is the same gesture. Single letters may be signs of an alphabet."""
+    commonest = {texts[i].casefold(): texts[i] for i in np.argsort(samples, kind="stable")}
+    merged = [commonest[text.casefold()] if len(text) > 1 else text for text in texts]
+    notes += [f"{a!r} was read as {b!r}" for a, b in zip(texts, merged, strict=True) if a != b]
+    return merged
 
 
 def sample_events(column: Column, like: Signal) -> Signal:

@@ -45,6 +45,7 @@ _WORDS = {
     "channel": r"ch|chan|channels?|sensor|pod",
 }
 ROLES = (*_WHOLE, *_WORDS)
+SENSORS = ("emg", "angles", "wrist", "other")
 
 
 def printable(name: object) -> str:
@@ -62,6 +63,8 @@ def words(name: str) -> str:
 def role_of(name: str, unit: str | None = None) -> str | None:
     """One of `ROLES`, or None where the name and unit say nothing."""
     plain, measures = words(name[:200]), quantity(unit)
+    if "emg" in plain:  # a sensor with both, or the adductor magnus
+        plain = re.sub(r"\b(imu|mag)\b", "", plain)
     for role, pattern in _WHOLE.items():
         if re.fullmatch(pattern, plain) and (role == "time" or not measures):
             return role

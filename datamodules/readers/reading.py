@@ -12,6 +12,8 @@ from datamodules.readers.names import printable
 from datamodules.readers.timing import Clock
 from datamodules.recording import Recording, Signal
 
+# A variable of this name marks the files that `myozoo simulate` writes.
+SIMULATED_MARK = "myozoo_simulated"
 _LEAD_S = 1.0
 
 
@@ -30,6 +32,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     clock: Clock | None = None
     repetitions: Signal | None = None
+    simulated: bool = False
     cut_at_gaps: bool = False
 
     def pieces(self, by_repetition: bool = False) -> list[Recording]:

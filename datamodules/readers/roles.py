@@ -12,7 +12,7 @@ import numpy as np
 from datamodules.messages import listing
 from datamodules.readers.body import TIME_OF_DAY
 from datamodules.readers.limits import ReadError
-from datamodules.readers.names import LABELS, printable, role_of, words
+from datamodules.readers.names import LABELS, SENSORS, printable, role_of, words
 from datamodules.readers.options import Columns, ReadOptions
 from datamodules.readers.table import Column
 from datamodules.readers.variables import leaf
@@ -137,7 +137,8 @@ def _by_name(column: Column) -> str | None:
     role = role_of(leaf(column.group) if nested else column.name or "", column.unit)
     if role in (None, "channel"):
         around = (role_of(leaf(column.group)), role_of(column.device))
-        role = next((r for r in around if r not in (None, "channel")), role or around[0])
+        hinted = (r for r in around if r in (*SENSORS, "gesture"))
+        role = next(hinted, role or ("channel" if around[0] == "channel" else None))
     if column.events:
         return role if role == "gesture" else "other"
     # Short names are also those of channels and fingers: there the values decide.
@@ -242,14 +243,19 @@ def _is_label(column: Column) -> bool:
     return bool(np.median(runs) >= _SHORTEST_LABEL_RUN)
 
 
+def _first_values(column: Column) -> np.ndarray:
+    values = column.values[:_JUDGED_SAMPLES].astype(float)
+    return values[np.isfinite(values)]
+
+
 def _counts_up(column: Column) -> bool:
-    steps = np.diff(column.values[:_JUDGED_SAMPLES].astype(float))
+    steps = np.diff(_first_values(column))
     return not len(steps) or bool(np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.02)
 
 
 def _clock_kind(column: Column) -> str | None:
     """`index` for a count, which may wrap; `time` for anything else that rises steadily."""
-    values = column.values[:_JUDGED_SAMPLES].astype(float)
+    values = _first_values(column)
     steps = np.diff(values)
     if len(steps) < 3 or not _counts_up(column):
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from datamodules.readers.limits import ReadError
 from datamodules.units import is_unit
 
-_BRACKETED = re.compile(r"(.*?\S)\s*[(\[]\s*([^()\[\]]{1,16}?)\s*[)\]]")
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[\uff08]\s*([^()\[\]]{1,16}?)\s*[)\]\uff09]")
 _SUFFIXED = re.compile(r"(.*\S)[ _/]([^\W\d_]+|\u00b0)")
 
 

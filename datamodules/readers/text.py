@@ -63,7 +63,7 @@ def text_table(
     columns = body.read()
     for column, heading, unit in zip(columns, headings + [""] * width, units, strict=False):
         name, named_unit = split_unit(heading)
-        column.name, column.unit = name or None, column.unit or unit or named_unit
+        column.name, column.unit = name or None, column.unit or named_unit or unit
     return Table(f"text, {dialect}", columns, stated_rate(titles, dialect), notes)
 
 
@@ -98,7 +98,8 @@ def _kinds(dialect: Dialect, rows: list[list[str]], width: int) -> list[str]:
     kinds = []
     for i in range(width):
         cells = [row[i] for row in rows if row[i] not in MISSING]
-        if 2 * sum(map(dialect.is_number, cells)) >= len(cells):
+        # Even a few numbers make it a channel with faults, which must not be dropped as text.
+        if 5 * sum(map(dialect.is_number, cells)) >= len(cells):
             kinds.append(NUMBER)
         elif 2 * sum(bool(CLOCK.search(cell)) for cell in cells) > len(cells):
             kinds.append(TIME_OF_DAY)
@@ -121,7 +122,8 @@ def _first_row(
         words = sum(cell not in MISSING for cell in cells) - len(numbers)
         if words:  # "time,1,2,3" is a header
             whole = all(cell.isdecimal() for cell in numbers)
-            return len(numbers) > 2 * words and not (whole and _ascending(numbers))
+            most = len(numbers) >= words and 2 * len(numbers) >= expected
+            return most and not (whole and _ascending(numbers))
         return 2 * len(numbers) > expected
 
     last = [values(i) for i in filled[-_JUDGED_ROWS:]]
@@ -134,6 +136,8 @@ def _first_row(
         )
     while at and (cells := values(filled[at - 1])):
         if not all(cell in MISSING or dialect.is_number(cell) for cell in cells):
+            break
+        if set(cells) == {"-"}:  # a row of units
             break
         if kinds[0] == TEXT and len(cells) < kinds.count(NUMBER):
             break
@@ -179,7 +183,7 @@ def _heading(
 
     if len(titles) > 1:
         cells = [cell.strip("()[] ") for cell in cells_of(titles[-1])]
-        if len(cells) <= width and 2 * sum(map(is_unit, cells)) > sum(map(bool, cells)):
+        if len(cells) <= width and 2 * sum(map(is_unit, cells)) >= len(set(cells) - MISSING):
             units[: len(cells)] = [cell if cell not in MISSING else None for cell in cells]
             titles.pop()
     for i in reversed(range(len(titles))):

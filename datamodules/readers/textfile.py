@@ -1,6 +1,7 @@
 """Opening text in whatever encoding and line ending it was saved with."""
 
 import codecs
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +23,16 @@ _PLAIN = str.maketrans(
 )
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, so that a file edited on two systems reads too."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+_WINDOWS = "myozoo-cp1252"
+codecs.register_error(_WINDOWS, _as_windows)
+
+
 @dataclass
 class TextFile:
     """A text file that is read in blocks of lines. `lines` is how many it has."""
@@ -30,15 +41,16 @@ class TextFile:
     encoding: str
     lines: int
     notes: list[str] = field(default_factory=list)
+    errors: str = "strict"
 
     def blocks(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, list[str]]]:
         """The lines from `first` up to `end`, without their endings, and each block's first."""
         number = 0
-        with self.path.open(encoding=self.encoding) as file:
+        with self.path.open(encoding=self.encoding, errors=self.errors) as file:
             while (end is None or number < end) and (text := file.read(BLOCK_CHARACTERS)):
                 text += "" if text.endswith("\n") else file.readline()
                 if not text.isascii() or "\x1a" in text:
-                    text = text.translate(_PLAIN)
+                    text = unicodedata.normalize("NFC", text.translate(_PLAIN))
                 lines = text.removesuffix("\n").split("\n")
                 skipped = max(first - number, 0)
                 if wanted := lines[skipped : None if end is None else end - number]:
@@ -68,13 +80,13 @@ def open_text(path: Path, encoding: str | None = None) -> TextFile:
                 f"{path} is not whole {marked} text ({error}): name its encoding with --encoding"
             ) from error
     try:
-        lines = _count_lines(path, "cp1252")
+        lines = _count_lines(path, "utf-8", _WINDOWS)
     except UnicodeError as error:
         raise ReadError(
             f"{path} is neither UTF-8 nor Windows-1252 text: name its encoding with --encoding"
         ) from error
     note = "not UTF-8, so read as Windows-1252: if names look wrong, pass --encoding"
-    return TextFile(path, "cp1252", lines, [note])
+    return TextFile(path, "utf-8", lines, [note], _WINDOWS)
 
 
 def _marked_encoding(path: Path) -> str | None:
@@ -93,9 +105,9 @@ def _marked_encoding(path: Path) -> str | None:
     return None
 
 
-def _count_lines(path: Path, encoding: str) -> int:
+def _count_lines(path: Path, encoding: str, errors: str = "strict") -> int:
     count, last = 0, "\n"
-    with path.open(encoding=encoding) as file:
+    with path.open(encoding=encoding, errors=errors) as file:
         while text := file.read(BLOCK_CHARACTERS):
             if "\0" in text:
                 raise ReadError(_binary(path))

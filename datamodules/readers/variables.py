@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from datamodules.readers.limits import ReadError, check_channels
-from datamodules.readers.names import role_of, words
+from datamodules.readers.names import SENSORS, role_of, words
 from datamodules.readers.options import ReadOptions
 from datamodules.readers.table import Column, Table
 
@@ -24,53 +24,51 @@ def variables_table(
     path: Path, kind: str, arrays: dict[str, np.ndarray], options: ReadOptions
 ) -> Table:
     """Vectors and matrices become columns. Rates, units and names are found beside them."""
-    table = Table(kind, [])
-    lists = {
-        n: x for n, x in arrays.items() if x.dtype.kind == "U" and _owner(n, _NAMES) is not None
-    }
+    texts = {name: x.ravel() for name, x in arrays.items() if x.dtype.kind == "U"}
+    lists = {name: x for name, x in texts.items() if _owner(name, _NAMES) is not None}
+    units = {name: str(x[0]) for name, x in texts.items() if x.size == 1}
+    rates = _rates(arrays)
+    table = Table(kind, [], _only(set(_shared(_RATE, rates))))
     for name, array in arrays.items():
         if array.size == 1 or array.ndim > 2 or name in (options.amode, options.bmode):
             table.other[name] = array
         elif name not in lists:
-            table.columns += _columns(path, name, array, arrays, options.transpose)
-    scalars = {name: x.item() for name, x in arrays.items() if x.size == 1}
-    for group in {column.group: None for column in table.columns}:
-        columns = [column for column in table.columns if column.group == group]
-        unit, names = _about(group, _UNIT, scalars), _about(group, _NAMES, lists)
-        rate = rate_of(group, table.other, shared=False)
-        if role_of(leaf(group)) in (None, "emg", "channel"):
-            unit = unit or _about("", _UNIT, scalars)
-        if names is None and len(columns) > 1:
-            fitting = [
-                x for n, x in lists.items() if x.size == len(columns) and not _owner(n, _NAMES)
-            ]
-            names = fitting[0] if fitting else None
-        for i, column in enumerate(columns):
-            column.rate, column.unit = rate, unit if isinstance(unit, str) else None
-            if names is not None and names.size == len(columns):
-                column.name = str(names.ravel()[i]).strip()
-    table.rate = rate_of("", table.other)
+            columns = _columns(path, name, array, arrays, options.transpose)
+            unit, names = _own(name, _UNIT, units), _own(name, _NAMES, lists)
+            if role_of(leaf(name)) in (None, "emg", "channel"):
+                unit = unit or _only(set(_shared(_UNIT, units)))
+            if names is None and len(columns) > 1:
+                names = next((x for x in _shared(_NAMES, lists) if x.size == len(columns)), None)
+            for i, column in enumerate(columns):
+                column.rate, column.unit = _own(name, _RATE, rates), unit
+                if names is not None and names.size == len(columns):
+                    column.name = str(names[i]).strip()
+            table.columns += columns
     return table
 
 
 def leaf(group: str) -> str:
-    """The last part of a nested name that says what it is: `emg` of `trial.emg.data`."""
-    parts = group.split(".")
-    return next((part for part in reversed(parts) if role_of(part)), parts[-1])
+    """The part of a nested name that says what it is: `emg` of `trial.emg.data`."""
+    *outer, last = group.split(".")
+    sensors = (part for part in reversed(outer) if role_of(part) in SENSORS)
+    return last if role_of(last) else next(sensors, last)
 
 
-def rate_of(group: str, values: dict[str, np.ndarray], shared: bool = True) -> float | None:
-    """The rate stored for an array, as `emg_rate` or `emg.fs`, or else for the whole file."""
-    rates = {
+def frame_rate(name: str, values: dict[str, np.ndarray]) -> float | None:
+    """The rate stored for an array of frames, as `amode_rate` or `frame_rate`."""
+    return _own(name, _RATE, _rates(values)) or _own("frame", _RATE, _rates(values))
+
+
+def _rates(values: dict[str, np.ndarray]) -> dict[str, float]:
+    return {
         name: float(x.item())
         for name, x in values.items()
         if x.size == 1 and x.dtype.kind in "fiu" and 0 < x.item() <= _FASTEST_HZ
     }
-    own = _about(group, _RATE, rates) if group else None
-    if own or not shared:
-        return own
-    common = {rate for name, rate in rates.items() if _owner(name.rpartition(".")[2], _RATE) == ""}
-    return common.pop() if len(common) == 1 else None
+
+
+def _only(values: set[T]) -> T | None:
+    return values.pop() if len(values) == 1 else None
 
 
 def _owner(name: str, pattern: str) -> str | None:
@@ -79,12 +77,22 @@ def _owner(name: str, pattern: str) -> str | None:
     return " ".join(filter(None, match.groups())) if match else None
 
 
-def _about(group: str, pattern: str, values: dict[str, T]) -> T | None:
-    spellings = {words(group), words(leaf(group))}
-    if "." in group:
-        spellings.add(words(group.rpartition(".")[0]))
+def _own(array: str, pattern: str, values: dict[str, T]) -> T | None:
+    """An array's property, stored as `emg_rate`, `trial.emg_rate` or `emg.rate`."""
+    part = leaf(array)
+    spellings = {words(array), words(part), words(array[: array.rindex(part)] + part)}
     spellings |= {name.removesuffix("s") for name in spellings}
     return next((x for name, x in values.items() if _owner(name, pattern) in spellings), None)
+
+
+def _shared(pattern: str, values: dict[str, T]) -> list[T]:
+    """The properties that name no owner, such as `fs` or `trial.fs`."""
+    return [
+        value
+        for name, value in values.items()
+        if _owner(name.rpartition(".")[2], pattern) == ""
+        and not any(role_of(part) in SENSORS for part in name.split(".")[:-1])
+    ]
 
 
 def _columns(

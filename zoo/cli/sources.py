@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -121,7 +122,10 @@ def open_data(args: argparse.Namespace, split: str = "train") -> "RecordingDataM
         splits = _file_splits(args, split)
         from datamodules.base import RecordingDataModule
 
-        return RecordingDataModule(splits.get("train", ()), test=splits.get("test", ()))
+        data = RecordingDataModule(splits.get("train", ()), test=splits.get("test", ()))
+        if any(reading.simulated for reading in readings(args)):
+            data.source = replace(data.source, name="simulated recordings", simulated=True)
+        return data
     if not args.dataset:
         raise ValueError("no data given: name your files, or a data set with --dataset")
     if given := read_options(args):
