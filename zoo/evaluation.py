@@ -69,15 +69,19 @@ def as_recordings(data: Data, split: str) -> list[Recording]:
 def evaluate(model: ZooModel, data: Data, **options: Any) -> Evaluation:
     """Score every decision on labelled recordings, or on a DataModule's test split.
 
-    Decisions are pooled over the recordings; one too short for any adds none. `options` go to
-    `predict`.
+    Decisions are pooled over the recordings; one too short for any adds none. Of several
+    outputs, one that no recording holds is left out. `options` go to `predict`.
     """
     recordings = as_recordings(data, "test")
     usable = [r for r in recordings if r.duration + 1e-9 >= model.first_decision_s(r)]
     pairs = [(r, model.predict(r, **options)) for r in usable or recordings]
+    outputs = model.spec.outputs
+    scored = {
+        n: s for n, s in outputs.items() if any(getattr(r, n) is not None for r in recordings)
+    }
     comparisons = {
         name: _compare_signal(model, name, pairs) if name in INPUTS else _compare(name, spec, pairs)
-        for name, spec in model.spec.outputs.items()
+        for name, spec in (scored or outputs).items()
     }
     return Evaluation({name: score(c) for name, c in comparisons.items()}, comparisons)
 
@@ -91,7 +95,8 @@ def score(comparison: Comparison) -> dict[str, Any]:
         return plain({name: x.tolist() for name, x in results.items()} | {"labels": names})
     results = regression_metrics(len(names))(*map(torch.from_numpy, values))
     per_joint = {
-        joint: {name: x[i].item() for name, x in results.items()} for i, joint in enumerate(names)
+        joint: {name: x.reshape(-1)[i].item() for name, x in results.items()}
+        for i, joint in enumerate(names)
     }
     means = {name: x.nanmean().item() for name, x in results.items()}
     if comparison.is_signal:

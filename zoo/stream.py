@@ -40,7 +40,6 @@ class Stream:
         if (vote > 1 or reject_below) and "gesture" not in outputs:
             raise ValueError("voting and rejection apply to gestures, and this model gives none")
         self.framer, self._decoder, self._outputs = framer, decoder, outputs
-        self._framer = framer
         self._recent: deque[int] = deque(maxlen=vote)
         self._vote, self._reject_below = vote, reject_below
         self._names = {name: [str(n) for n in spec.names] for name, spec in outputs.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 import zoo
 from datamodules.catalog import open_dataset
+from datamodules.checks import SignalWarning
 from datamodules.messages import listing
 from datamodules.recording import Label, Recording
 from zoo.console import track
@@ -69,7 +70,8 @@ def _adapt(model: ZooModel, method: str, data: Any, seed: int) -> ZooModel:
         return model
     if method == SCRATCH:
         model, method = zoo.create(model.architecture, **model.arguments), "full"
-    return zoo.finetune(model, data, method, seed=seed, validate=False, verbose=False)
+    with warnings.catch_warnings(action="ignore", category=SignalWarning):
+        return zoo.finetune(model, data, method, seed=seed, validate=False, verbose=False)
 
 
 def _broken_rule(protocol: Protocol, model: ZooModel, calibration: list[Recording]) -> str:
