@@ -68,10 +68,9 @@ class FewshotGesture(EpisodicModel):
         window_ms: float = 250,
         hop_ms: float = 50,
         band_edges: Sequence[float] = (0.04, 0.14, 0.3, 0.6, 0.99),
-        hidden_size: int = 48,
-        electrode_features: int = 8,
-        edge: int = 0,
-        learning_rate: float = 0.01,
+        hidden_size: int = 24,
+        electrode_features: int = 3,
+        learning_rate: float = 0.006,
         spec: dict[str, Any] | None = None,
     ) -> None:
         rising = all(low < high for low, high in pairwise(band_edges))
@@ -81,11 +80,7 @@ class FewshotGesture(EpisodicModel):
         self._wearers: list[Wearer] = []
 
     def build(self) -> None:
-        sizes = (
-            self.hparams["hidden_size"],
-            self.hparams["electrode_features"],
-            self.hparams["edge"],
-        )
+        sizes = self.hparams["hidden_size"], self.hparams["electrode_features"]
         self.encoder = RingEncoder(len(self.hparams["band_edges"]) - 1, *sizes)
         self.discriminant = Discriminant()
         self.head = Fitted("whitening", "floor", *DISCRIMINANT, *SKETCH)

@@ -25,38 +25,41 @@ _VIEWS = 5
 
 @cache
 def ring_tables(channels: int, bands: int) -> dict[str, np.ndarray]:
-    """Constant matrices that gather a ring's channels, pairs and neighbours."""
-    eye, pairs = np.eye(channels), np.transpose(np.triu_indices(channels, 1))
-    first, second = np.concatenate([np.diag_indices(channels), pairs.T], axis=1)
+    """Constant matrices that gather a ring's pairs and neighbours.
+
+    A symmetric matrix becomes a vector of pairs with the same norm: the diagonal, then the upper
+    triangle times the root of 2.
+    """
+    own = np.arange(channels)
+    first, second = np.concatenate([(own, own), np.triu_indices(channels, 1)], axis=1)
     same, count = first == second, len(first)
-    # `pair[i, j]` picks that entry from a vector of pairs, whose norm is the matrix's own.
     pair = np.zeros((channels, channels, count))
     pair[first, second, range(count)] = pair[second, first, range(count)] = 1
-    own = np.arange(channels)
 
-    def around(rows: int, columns: int) -> np.ndarray:
-        ahead, behind = (
-            pair[(own + s * rows) % channels, (own + s * columns) % channels] for s in (1, -1)
+    def on_both_sides(row: int, column: int) -> np.ndarray:
+        return sum(
+            pair[(own + way * row) % channels, (own + way * column) % channels] for way in (1, -1)
         )
-        return ahead + behind
 
-    level = np.broadcast_to(same / channels, (channels, count))
-    views = np.stack([around(0, 0) / 2, around(1, 1), around(0, 1), around(0, 2), level / 2], 1)
-    # Powers are relative to the level over all bands, which the last view alone holds.
-    relative = np.einsum("v,c,p->cvp", [1, 2, 0, 0, 0], np.ones(channels), same / channels / bands)
+    level = np.tile(same / channels, (channels, 1))
+    # Per band: an electrode's power, its neighbours', its two nearest couplings, the ring's power.
+    views = [
+        pair[own, own],
+        on_both_sides(1, 1),
+        on_both_sides(0, 1),
+        on_both_sides(0, 2),
+        level / 2,
+    ]
+    by_band = np.einsum("ab,vcp->apcbv", np.eye(bands), views)
+    # The first two are relative to the power over all bands, so effort does not move them.
+    by_band -= np.einsum("cp,v->pcv", level / bands, [1, 2, 0, 0, 0])[:, :, None]
     tables = {
-        "eye": eye,
-        "diagonal": eye.reshape(-1, 1),
+        "eye": np.eye(channels),
+        "diagonal": np.eye(channels).reshape(-1, 1),
         "upper": pair.reshape(-1, count) * np.where(same, 1, math.sqrt(0.5)),
         "same": same,
-        "views": (
-            np.einsum("ab,cvp->apcbv", np.eye(bands), views)
-            - relative.transpose(2, 0, 1)[:, :, None]
-        ).reshape(bands * count, -1),
+        "views": by_band.reshape(bands * count, -1),
         "partners": (pair.sum(1) * ~same).T,
-        "sums": (eye[first] + eye[second]),
-        "differences": (eye[first] - eye[second]),
-        "places": np.stack([np.cos(2 * np.pi * (first - second) / channels), same], 1),
     }
     return {name: np.ascontiguousarray(x, np.float32) for name, x in tables.items()}
 
@@ -114,47 +117,24 @@ def tangent(xp: Any, covariances: Array, w: Arrays) -> Array:
 def encode(xp: Any, logs: Array, w: Arrays) -> Array:
     """`tangent`'s output to `(windows, features)`: itself, then what the encoder adds."""
     windows, bands, pairs = logs.shape
-    channels = len(w["eye"])
-    parts = [logs.reshape(windows, -1)]
-    if "output.weight" in w:
-        views = (logs.reshape(windows, -1) @ w["views"]).reshape(windows * channels, -1)
-        coupling = xp.sqrt((logs * logs).reshape(-1, pairs) @ w["partners"] + 1e-3)
-        coupling = coupling.reshape(windows, bands, channels).swapaxes(1, 2).reshape(-1, bands)
-        hidden = xp.concatenate([views, coupling], 1) @ w["input.weight"].T + w["input.bias"]
-        parts.append((hidden.clip(0) @ w["output.weight"].T).reshape(windows, -1))
-    if "edge2.weight" in w:
-        z = logs.swapaxes(1, 2)
-        level = z[:, :channels].mean((1, 2))[:, None, None]
-        d = z[:, :channels] - level
-        t = xp.concatenate(
-            [
-                z - level * w["same"][:, None],
-                w["sums"] @ d,
-                abs(w["differences"] @ d),
-                level * 0.5 + 0 * z[..., :1],
-                w["places"] + 0 * level,
-            ],
-            2,
-        )
-        h = (t @ w["edge1.weight"].T + w["edge1.bias"]).clip(0)
-        parts[0] = (z + h @ w["edge2.weight"].T).reshape(windows, -1)
-    return xp.concatenate(parts, 1)
+    plain = logs.reshape(windows, -1)
+    views = (plain @ w["views"]).reshape(-1, bands * _VIEWS)
+    coupling = xp.sqrt((logs * logs).reshape(-1, pairs) @ w["partners"] + 1e-3)
+    coupling = coupling.reshape(windows, bands, -1).swapaxes(1, 2).reshape(-1, bands)
+    hidden = xp.concatenate([views, coupling], 1) @ w["input.weight"].T + w["input.bias"]
+    learned = (hidden * (hidden > 0)) @ w["output.weight"].T
+    return xp.concatenate([plain, learned.reshape(windows, -1)], 1)
 
 
 class RingEncoder(nn.Module):
     """The weights of `encode`: one small network that every electrode shares.
 
-    It sees an electrode's power, its neighbours', and its coupling to them, alike in both
-    directions. So it suits any ring, however that is turned or mirrored.
+    It sees an electrode's power, its neighbours', and its coupling to them and to all others,
+    alike in both directions. So it suits any ring, however that is turned or mirrored.
     """
 
-    def __init__(self, bands: int, hidden: int, features: int, edge: int = 0) -> None:
+    def __init__(self, bands: int, hidden: int, features: int) -> None:
         super().__init__()
-        if features:
-            self.input = nn.Linear((_VIEWS + 1) * bands, hidden)
-            self.output = nn.Linear(hidden, features, bias=False)
-            self.output.weight.data *= 0.3
-        if edge:
-            self.edge1 = nn.Linear(3 * bands + 3, edge)
-            self.edge2 = nn.Linear(edge, bands, bias=False)
-            self.edge2.weight.data *= 0
+        self.input = nn.Linear((_VIEWS + 1) * bands, hidden)
+        self.output = nn.Linear(hidden, features, bias=False)
+        self.output.weight.data *= 0.3  # the plain features lead until training says otherwise
