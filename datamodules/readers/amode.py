@@ -174,7 +174,7 @@ def _wulpus(arrays: Mapping[str, np.ndarray], path: str | Path, rate_hz: float |
         )
     count = np.flatnonzero(data.any(0))[-1] + 1  # a run that was stopped early ends in zeros
     configurations, channel = np.unique(ids[:count], return_inverse=True)
-    steps = np.diff(numbers[:count].astype(np.int64)) % 2**16  # the counter wraps
+    steps = np.mod(np.diff(numbers[:count].astype(np.int64)), 2**16)  # the counter wraps
     slot = channel[0] + np.concatenate([[0], np.cumsum(steps)])
     lost = int(slot[-1] - slot[0] + 1 - count)
     if not steps.all() or lost > count or (slot % len(configurations) != channel).any():

@@ -174,7 +174,8 @@ def write_folder(
             path = folder / pattern.format(**vars(recording))
             path.parent.mkdir(parents=True, exist_ok=True)
             arrays: dict[str, Any] = {name: s.data for name, s in recording.signals.items()}
-            np.savez(path, **arrays, **{SIMULATED_MARK: 1})
+            arrays[SIMULATED_MARK] = 1
+            np.savez(path, **arrays)
     fields = ("amode", "wrist", "emg") if plan.rotating else ("amode",)
     manifest = {
         "simulated": True,

@@ -91,7 +91,8 @@ class Folder:
             )
         for found in (match.groupdict() for match in matches):
             values: dict[str, Any] = {name: _fill(getattr(entry, name), found) for name in SIGNALS}
-            yield replace(entry, **values, **{name: label(text) for name, text in found.items()})
+            values |= {name: label(text) for name, text in found.items()}
+            yield replace(entry, **values)
 
 
 def _match(pattern: str, text: str) -> re.Match | None:

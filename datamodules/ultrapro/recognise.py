@@ -145,6 +145,8 @@ class _Survey:
 
         entry.wrist = self._pick("wrist", name, siblings, like_angle)
         entry.emg = self._pick("emg", name, siblings, like_emg)
+        if entry.wrist and entry.repetition is not None and entry.session is None:
+            self.notes.append("numbered trials are taken for repetitions of one session")
         if entry.gesture is None:
             vectors = [s for s in siblings if self.arrays[s].size == frames]
             entry.labels = self._pick("labels", name, vectors, lambda _: False)

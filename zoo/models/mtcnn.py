@@ -4,9 +4,10 @@ One-dimensional convolutions and pooling over the log envelope, all with stride 
 tasks share every layer but the last. The loss is `w * cross-entropy + (1 - w) * squared error`,
 or has weights that are learned as each task's uncertainty.
 
-The paper gives its layer sizes in a figure that was not available, so these are our own.
-Departures: the envelope, which is oversampled, is first averaged over four points (`segment=1`
-keeps them all), and the wrist angle is standardised.
+The paper gives its layer sizes in a figure that was not available, so these are our own. Nor does
+it give the wrist's scale: with the range of rotation as 1, its gamma does balance the two losses.
+Departure: the envelope, which is oversampled, is first averaged over four points; `segment=1`
+keeps them all.
 """
 
 from typing import Any, Literal
@@ -96,9 +97,12 @@ class Mtcnn(AmodeModel):
         if len(outputs) == 1:
             return super().loss(outputs, targets)
         losses, weight = self.target_losses(outputs, targets), self.hparams["loss_weight"]
+        wrist = self.scaler("wrist")
+        span = ((wrist.high - wrist.low) / wrist.scale).clamp(min=1)  # in standard deviations
+        classification, regression = losses["gesture"], losses["wrist"] / span.square().mean()
         if weight == "auto":
-            return self.uncertainty(losses["gesture"], losses["wrist"])
-        return weight * losses["gesture"] + (1 - weight) * losses["wrist"]
+            return self.uncertainty(classification, regression)
+        return weight * classification + (1 - weight) * regression
 
 
 def _block(inputs: int, outputs: int) -> list[nn.Module]:

@@ -1,0 +1,12 @@
+name: imogp.sim
+description: Fitted to one simulated wearer; fine-tuning refits it to any A-mode device.
+seed_everything: 0
+model:
+  class_path: zoo.models.imogp.Imogp
+data:
+  class_path: datamodules.simulation.amode.SimulatedAmodeDataModule
+  init_args:
+    seed: 0
+    setup: yang2022
+trainer:
+  max_epochs: 1

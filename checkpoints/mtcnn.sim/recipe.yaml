@@ -1,0 +1,13 @@
+name: mtcnn.sim
+description: Trained on one simulated wearer; for another frame size, fit mtcnn anew.
+seed_everything: 0
+model:
+  class_path: zoo.models.mtcnn.Mtcnn
+data:
+  class_path: datamodules.simulation.amode.SimulatedAmodeDataModule
+  init_args:
+    seed: 0
+    setup: yang2022
+trainer:
+  max_steps: 600
+  limit_val_batches: 0

@@ -1,0 +1,1 @@
+"""Experiments of the A-mode papers that choose or compare settings on one person's recordings."""

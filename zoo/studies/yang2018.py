@@ -1,0 +1,128 @@
+"""Yang 2018's repeated five-fold validation, and its studies of channels and segment length."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import torch
+from sklearn.model_selection import RepeatedKFold
+
+from datamodules.messages import listing, unknown
+from datamodules.recording import Label, Recording
+from datamodules.splits import by_person
+from zoo.models.amode_classifier import AmodeClassifier
+from zoo.models.frames import Frames
+from zoo.models.layers import Scaler
+
+
+@dataclass(frozen=True)
+class Folds:
+    """How frames are divided.
+
+    By "trial", all frames of one repetition in one session stay together. The paper's "random"
+    puts neighbouring frames, which are nearly copies, on both sides, and so scores higher.
+    """
+
+    split: Literal["trial", "random"] = "trial"
+    count: int = 5
+    repeats: int = 10
+    seed: int = 0
+
+    def held_out(self, trials: np.ndarray) -> Iterator[np.ndarray]:
+        """For each fold, which frames test, given each frame's trial index."""
+        if self.split not in ("trial", "random"):
+            raise unknown("split", self.split, ["trial", "random"])
+        units = trials if self.split == "trial" else np.arange(len(trials))
+        if (found := units.max() + 1) < self.count:
+            raise ValueError(
+                f"{self.count} folds by {self.split} need {self.count} trials, found {found}: "
+                "number the recordings' repetitions, or use fewer folds"
+            )
+        folds = RepeatedKFold(n_splits=self.count, n_repeats=self.repeats, random_state=self.seed)
+        return (np.isin(units, test) for _, test in folds.split(np.arange(found)))
+
+
+TRIAL_FOLDS = Folds("trial")
+
+
+@dataclass
+class Validation:
+    """One accuracy per fold, and the folds' summed confusion matrix with true gestures in rows."""
+
+    accuracies: np.ndarray
+    confusion: np.ndarray
+    gestures: list[Label]
+
+    @property
+    def accuracy(self) -> float:
+        return float(self.accuracies.mean())
+
+
+def cross_validate(
+    model: AmodeClassifier, recordings: Sequence[Recording], folds: Folds = TRIAL_FOLDS
+) -> Validation:
+    """Refit `amode_lda` or `amode_svm` on every fold of one person's recordings."""
+    return _Features(model, recordings).validate(folds)
+
+
+def channel_study(
+    model: AmodeClassifier, recordings: Sequence[Recording], folds: Folds = TRIAL_FOLDS
+) -> dict[int, float]:
+    """Accuracy by the number of channels, averaged over every choice of that many."""
+    features = _Features(model, recordings)
+    channels = range(features.x.shape[1])
+    return {
+        n: float(np.mean([features.validate(folds, c).accuracy for c in combinations(channels, n)]))
+        for n in range(1, len(channels) + 1)
+    }
+
+
+def segment_study(
+    model: AmodeClassifier,
+    recordings: Sequence[Recording],
+    segments: Sequence[int],
+    folds: Folds = TRIAL_FOLDS,
+) -> dict[int, float]:
+    """Accuracy by the number of points per segment."""
+    arguments = {size: dict(model.arguments, segment=size) for size in segments}
+    variants = {size: type(model)(**given) for size, given in arguments.items()}
+    return {size: cross_validate(m, recordings, folds).accuracy for size, m in variants.items()}
+
+
+class _Features:
+    """Every frame's features, computed once for all folds.
+
+    The frontend takes the device's carrier and echo level from the first recording alone, and
+    without its label. Everything else is fitted within a fold.
+    """
+
+    def __init__(self, model: AmodeClassifier, recordings: Sequence[Recording]) -> None:
+        if not isinstance(model, AmodeClassifier):
+            raise ValueError(f"this takes amode_lda or amode_svm, not {model.architecture}")
+        if len(people := by_person(recordings)) > 1:
+            raise ValueError(f"validate one person at a time, found {listing(people)}")
+        self.model = copy.deepcopy(model)
+        self.model.rebuild(self.model.spec_for(recordings))
+        self.model.fit_probe(recordings[:1])
+        parts = [(r, frames) for r in recordings if (frames := self.model.frames(r))]
+        joined = Frames.join([frames for _, frames in parts])
+        self.x, self.y = joined.features["amode"], joined.targets["gesture"]
+        names = [str((r.session, r.repetition)) for r, _ in parts]
+        trials = np.unique(names, return_inverse=True)[1]
+        self.trials = np.repeat(trials, [len(frames) for _, frames in parts])
+
+    def validate(self, folds: Folds, channels: Sequence[int] | None = None) -> Validation:
+        x = (self.x if channels is None else self.x[:, list(channels)]).flatten(1)
+        gestures = self.model.spec.outputs["gesture"].names
+        accuracies, confusion = [], np.zeros((len(gestures), len(gestures)), int)
+        for test in map(torch.from_numpy, folds.held_out(self.trials)):
+            scaler = Scaler(x.shape[1:])
+            known, indices = self.y[~test].unique(return_inverse=True)
+            classifier = self.model.classifier_for(scaler.fit([x[~test]])[0], indices)
+            predicted = known[classifier(scaler(x[test])).argmax(-1)]
+            accuracies.append((predicted == self.y[test]).double().mean().item())
+            np.add.at(confusion, (self.y[test].numpy(), predicted.numpy()), 1)
+        return Validation(np.array(accuracies), confusion, gestures)
