@@ -14,11 +14,13 @@ from live_support import CHANNELS, GESTURES, RATE_HZ, gesture_model, holding
 
 import zoo
 from datamodules import Recording, Signal, read_recording
+from datamodules.simulation.fusion import SimulatedFusionDataModule
 from zoo.cli import main
 from zoo.live import Chunk, Limits, LiveDecoder, LslSource, record, replay
 from zoo.live.display import Display
 from zoo.live.lsl import open_outlet
 from zoo.live.online_test import OnlineTest
+from zoo.live.publish import LslOutlet
 
 LOOPBACK = """
 [ports]
@@ -121,17 +123,24 @@ def test_a_source_that_comes_back_as_another_device_is_refused(meanwhile, name):
             source.pull()
 
 
-def test_decisions_are_published_as_an_lsl_stream(myozoo, meanwhile, name):
+def test_decisions_are_published_as_an_lsl_stream(myozoo, meanwhile, name, monkeypatch):
+    def opened(*arguments):
+        published.append(LslOutlet(*arguments))
+        return published[0]
+
     def listen():
         with LslSource(f"{name}-out", until_silent_s=30) as source:
-            source.pull()
-            meanwhile(outlet.push_chunk, signal.data)
+            while not (source.pull() or published[0].outlet.have_consumers()):
+                pass
+            outlet.wait_for_consumers(30)
+            outlet.push_chunk(signal.data)
             parts = []
             while not parts or parts[-1].data[-1, 0] != 8:  # stopped
                 parts += source.pull().values()
         return source.inputs["emg"].names, Chunk.join(parts).data
 
-    signal = holding(("fist", 1), ("open", 1))
+    published, signal = [], holding(("fist", 1), ("open", 1))
+    monkeypatch.setattr("zoo.live.publish.LslOutlet", opened)
     outlet = open_outlet(name, "EMG", signal, "float32")
     gesture_model().save_pretrained("me")
     listening = meanwhile(listen)
@@ -169,6 +178,7 @@ def test_a_hold_with_a_nan_is_cued_again(meanwhile, name):
         """The device keeps step with the cues, however slow this computer is."""
         cues.append(cue)
         if len(cues) == 1 or cue != cues[-2]:
+            outlet.wait_for_consumers(30)
             outlet.push_chunk(next(chunks))
 
     with LslSource(name, until_silent_s=30) as source:
@@ -204,6 +214,25 @@ def test_stream_test_prints_the_four_metrics(myozoo, meanwhile, name):
     assert scores["Real-time accuracy"] > 95
     waited_s = scores["Motion completion time"] - scores["Motion selection time"]
     assert waited_s == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*[Ss]imulated.*")
+def test_a_fusion_model_decodes_two_streams_as_predict_does(meanwhile, name):
+    model = zoo.load("cascade_fusion.sim")
+    trial = SimulatedFusionDataModule(0, sets=1, seconds=0.3).splits.train[0]
+    both = Recording(emg=trial.emg, bmode=replace(trial.bmode, data=np.asarray(trial.bmode.data)))
+    expected = model.predict(both).angles.data
+    meanwhile(replay, both, name)
+    with LslSource([f"{name}-emg", f"{name}-bmode"], until_silent_s=30) as source:
+        decisions = LiveDecoder(model, source.inputs, PATIENT_LIMITS).run(source)
+        found = [d.values["angles"] for d in itertools.islice(decisions, len(expected))]
+    np.testing.assert_allclose(found, expected, atol=1e-2)
+
+
+def test_two_streams_of_one_name_are_refused(name):
+    twins = [open_outlet(name, "EMG", holding(("rest", 1)), "float32") for _ in range(2)]
+    with pytest.raises(ValueError, match=f"{len(twins)} LSL streams are named"):
+        LslSource(name)
 
 
 def test_what_a_stream_lacks_or_mixes_is_named(myozoo, name):

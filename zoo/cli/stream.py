@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -69,6 +70,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     model, limits = zoo.load(args.model), devices.limits(args)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_one_thread())
+        with contextlib.suppress(ValueError):  # only the main thread gets signals
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
         source = stack.enter_context(devices.open_source(args, list(model.spec.inputs)))
         print(devices.describe(source), file=sys.stderr)
         safety = {"rest": args.rest, "hold_s": args.fault_hold}

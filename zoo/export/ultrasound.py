@@ -12,13 +12,12 @@ from zoo.frontends import amode, bmode
 def _envelope(stage: amode.Envelope, x: Value) -> Value:
     if stage.response is None:
         return x.apply("Abs") * stage.gain
-    depth = np.arange(x.shape[-1])
-    kernel = np.fft.ifft(stage.response.astype(float), len(depth))
-    # The runtime expands the kernel to its circulant matrix, which would be megabytes in the file.
-    lags = x.graph.constant(depth) - depth[:, None]
-    lines = ((x - x.reduce("Mean", 2)) * stage.gain).reshape(-1, len(depth))
-    real, imaginary = (lines @ x.graph.constant(k).take(lags) for k in (kernel.real, kernel.imag))
-    return (real * real + imaginary * imaginary).apply("Sqrt")
+    depth = x.shape[-1]
+    lines = ((x - x.reduce("Mean", 2)) * stage.gain).reshape(-1, depth, 1)
+    lines = x.graph.join([np.zeros((1, depth, 1)), lines])  # DFT takes no empty batch
+    response = np.pad(stage.response, (0, depth - len(stage.response)))[:, None]
+    analytic = (lines.apply("DFT", axis=1) * response).apply("DFT", axis=1, inverse=1).cut(1)
+    return (analytic * analytic).reduce("Sum", 2).apply("Sqrt")
 
 
 @rule(amode.LogCompress)

@@ -20,6 +20,8 @@ PULL_WAIT_S = 0.02
 SHARED_WAIT_S = 0.002
 # After this long without a sample, a stream of the same name is looked for.
 SEARCH_AFTER_S = 1.0
+# One search. LSL asks its known peers only after half a second.
+ROUND_S = 1.0
 CONNECT_S = 5.0
 BUFFER_S = 10
 # LSL drops what a listener has not yet read when the source closes.
@@ -55,7 +57,7 @@ class _Inlet:
     def __init__(self, name: str, wait_s: float) -> None:
         self.name, self.lsl = name, pylsl()
         if not (found := self._resolve(wait_s)):
-            seen = sorted({info.name() for info in self.lsl.resolve_streams(0.5)})
+            seen = sorted({info.name() for info in self.lsl.resolve_streams(ROUND_S)})
             raise TimeoutError(
                 f"no LSL stream named {name!r} appeared in {wait_s:g} s (found: {listing(seen)}): "
                 "start the device's LSL app, or `myozoo replay`"
@@ -71,17 +73,17 @@ class _Inlet:
             self.inlet, self.info = self._connect(found[0])
         except RuntimeError as error:
             raise ConnectionError(f"LSL stream {name!r} does not answer: {error}") from error
-        self.heard = time.monotonic()
+        self.heard = math.inf  # silence counts from the first pull
         self.restarted = False
         self.offset = 0.0
         self.search: threading.Thread | None = None
         self.successor: tuple[Any, Any] | None = None
 
-    def _resolve(self, wait_s: float) -> list[Any]:
-        """In short waits, because Ctrl-C cannot interrupt one."""
+    def _resolve(self, wait_s: float, enough: int = 2) -> list[Any]:
+        """In short waits, because Ctrl-C cannot interrupt one. Asking for two shows a clash."""
         end = time.monotonic() + wait_s
         quoted = f'"{self.name}"' if "'" in self.name else f"'{self.name}'"
-        while not (found := self.lsl.resolve_bypred(f"name={quoted}", timeout=1.0)):
+        while not (found := self.lsl.resolve_bypred(f"name={quoted}", enough, ROUND_S)):
             if time.monotonic() > end:
                 break
         return found
@@ -93,8 +95,10 @@ class _Inlet:
         return inlet, inlet.info(CONNECT_S)
 
     def _look_for_successor(self) -> None:
-        for info in self._resolve(0):
-            if self.inlet is None or info.uid() != self.info.uid():
+        for info in self._resolve(0, enough=2 if self.inlet else 1):
+            # A namesake on another computer would be someone else's arm.
+            same_place = info.hostname() == self.info.hostname()
+            if same_place and (self.inlet is None or info.uid() != self.info.uid()):
                 try:
                     self.successor = self._connect(info)
                     return
@@ -103,6 +107,7 @@ class _Inlet:
 
     def pull(self, wait_s: float, most: int) -> Chunk | None:
         """Everything that is waiting, flat. It subscribes on first use, so nothing piles up."""
+        self.heard = min(self.heard, time.monotonic())
         if self.successor:
             self._switch(*self.successor)
         parts: list[Chunk] = []
