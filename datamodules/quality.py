@@ -53,8 +53,10 @@ def measure(signals: Sequence[Signal], envelope: bool) -> list[ChannelQuality]:
     spread = samples.std(axis=0) if envelope else np.sqrt(np.mean(levels**2, axis=0))
     spread[np.ptp(samples, axis=0) == 0] = 0
     channels = [
-        ChannelQuality(name, *map(float, values[:3]), still=float(values[3]))
-        for name, *values in zip(names, rest, active, spread, still, strict=True)
+        ChannelQuality(
+            name, float(rest[i]), float(active[i]), float(spread[i]), still=float(still[i])
+        )
+        for i, name in enumerate(names)
     ]
     seen: dict[bytes, str] = {}
     for channel, values in zip(channels, np.ascontiguousarray(samples.T), strict=True):

@@ -1,18 +1,20 @@
 """From a user's files to a model, a report and predictions."""
 
 import csv
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
 from files_support import FORMS, noise, write_table
-from support import needs_data
+from support import needs_data, small_wearer
 
 import zoo
 from datamodules import NinaproDataModule, Recording, Signal, read_recording, read_recordings
 from datamodules.catalog import data_root
 from zoo.report.content import confused
+from zoo.transfer.finetune import try_evaluate
 
 NAMES = ["=1+1", "<script>alert(1)<", "$\\nope$ [b]"]
 QUIET = {"validate": False, "verbose": False}
@@ -70,6 +72,14 @@ def test_files_to_model_report_and_predictions(myozoo):
 def test_confused_gestures_are_ranked_by_their_share():
     scores = {"labels": list("abc"), "confusion": [[97, 3, 0], [10, 80, 10], [0, 3, 7]]}
     assert confused(scores) == [("c", "b", 0.3), ("b", "a", 0.1), ("b", "c", 0.1)]
+
+
+def test_the_score_before_is_only_r_where_the_units_differ():
+    model, (degrees,) = zoo.load("regularized_lstm.db1"), small_wearer().splits.test
+    plain = zoo.evaluate(model, replace(degrees, angles=replace(degrees.angles, unit=None)))
+    model.spec.outputs["angles"].unit = "counts"
+    scores = try_evaluate(model, degrees)[0].scores["angles"]
+    assert (scores["r"], scores["rmse"]) == (plain.scores["angles"]["r"], None)
 
 
 def test_gaps_stop_a_command_until_they_are_filled(myozoo):

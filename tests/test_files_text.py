@@ -137,6 +137,15 @@ def test_what_pandas_and_numpy_write(header, index):
     same(emg, EMG)
 
 
+@pytest.mark.parametrize(
+    ("rate", "digits", "option"), [(900, 3, None), (990, 3, 990), (200, 0, None)]
+)
+def test_rounded_times_are_not_gaps(rate, digits, option):
+    times = (np.arange(4000) / rate).round(digits)
+    emg = read_recording(write_table(FILE, time_s=times, emg=noise(4000, 1)), rate=option).emg
+    assert (len(emg), emg.rate) == (4000, pytest.approx(rate, rel=0.005))
+
+
 def test_names_and_units_sort_the_columns():
     head = ["EMG a (mV)", "EMG b [\u00b5V]", "acc_x", "thumb", "index", "wrist flexion (deg)"]
     values = noise(channels=6)
@@ -161,6 +170,7 @@ def test_options_choose_columns_in_their_order(wanted):
         ("time,a\n0,5\n1,2\n2,7\n3,1\n", "--time-unit", {"time_unit": "ms"}),
         ("12,5\n13,25\n11,75\n9,5\n", "--decimal", {"decimal": ",", "rate": 9}),
         ("a;b\n1.234;5\n987;6\n12;9\n", "thousands", {"decimal": ",", "rate": 9}),
+        ("1,05,2,5\n-0,5,3,25\n7,5,1,0\n", "semicolons", {"decimal": ".", "rate": 9}),
         (text(rows(np.c_[TIME, EMG, [3] * 120])), "--label", {"label": 5}),
         (text(rows(np.c_[np.tile(TIME[:60], 2), EMG])), "backwards", {"time": "none", "rate": 9}),
         ("time,a,label\n0,1,x\n.01,5,\n.02,2,y\n", "--unlabelled", {"unlabelled": "rest"}),

@@ -55,7 +55,8 @@ def load_arrays(path: str | Path) -> dict[str, np.ndarray]:
 
 def read_npy(path: Path) -> dict[str, np.ndarray]:
     with parsing(path, "a NumPy array"), path.open("rb") as file:
-        return {"data": _read_array(path, file, path.stat().st_size)}
+        array = _read_array(path, file, path.stat().st_size)
+    return {name: array[name] for name in array.dtype.names or ()} or {"data": array}
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:

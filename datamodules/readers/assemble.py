@@ -60,11 +60,11 @@ class Assembler:
                 "Devices block too, or read the markers with datamodules.readers.mocap.read_mocap"
             )
         if not fields:
-            shapes = [f"{n} {x.shape}" for n, x in self.table.other.items() if x.ndim > 2]
+            held = [titles(self.table.columns, 30)] if self.table.columns else []
+            held += [f"{name} {x.shape}" for name, x in self.table.other.items() if x.ndim > 2]
             raise ReadError(
-                f"{self.path} has no column that looks like sEMG. It has: "
-                f"{listing(filter(None, [titles(self.table.columns, 30), *shapes]))}. Name the "
-                "channels with --emg, or an array of ultrasound frames with --amode or --bmode"
+                f"{self.path} has no column that looks like sEMG. It has: {listing(held)}. Name "
+                "the channels with --emg, or an array of ultrasound frames with --amode or --bmode"
             )
         fields["gesture"] = self._gesture(next(iter(fields.values())))
         fields |= {name: self._constant(name) for name in ("person", "session", "repetition")}
@@ -97,6 +97,8 @@ class Assembler:
                 f"({listing(f'{n} {kind}' for kind, n in kinds.items())}): choose among "
                 f"{titles(columns)} with --{name}"
             )
+        if min(lengths) < 2:
+            raise ReadError(f"{self.path} holds a single row of data, so it is no recording")
         self.used += columns
         self.origins[name] = titles(columns, 4)
         if len(set(lengths)) > 1:
@@ -195,6 +197,11 @@ class Assembler:
         rate = given or stated or (fitted and fitted.rate)
         if not rate:
             raise ReadError(self._no_rate(column))
+        if fitted and set(fitted.gaps.values()) == {1}:
+            # Times rounded to 1 ms skip a step now and then at 990 Hz, with no sample lost.
+            gapless = fitted.rate * rows / (rows + len(fitted.gaps))
+            if len(fitted.gaps) > 2 and abs(gapless - rate) < abs(fitted.rate - rate):
+                fitted = replace(fitted, rate=gapless, gaps={})
         for other, name in (
             (stated, "the file states"),
             (fitted and fitted.rate, "its times give"),
@@ -230,7 +237,9 @@ class Assembler:
             seconds = in_seconds(self.path, time, self.options.time_unit, rate, self.notes)
             if seconds is not None and (clock := fit_clock(self.path, seconds)):
                 self.used.append(time)
-                return clock, titles([time]) + f", a {TIME_OF_DAY}" * (time.unit == TIME_OF_DAY)
+                return clock, f"the column {titles([time])}" + f", a {TIME_OF_DAY}" * (
+                    time.unit == TIME_OF_DAY
+                )
         return None, ""
 
     def _no_rate(self, column: Column) -> str:

@@ -163,7 +163,7 @@ class _Filler:
     def __init__(self, body: Body, index: int, capacity: int) -> None:
         self.body, self.index, self.capacity = body, index, capacity
         self.kind = body.kinds[index]
-        self.values = np.empty(0)
+        self.values: np.ndarray = np.empty(0)
         self.texts: dict[str, int] = {}
         self.problem = ""
 

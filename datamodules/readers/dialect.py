@@ -87,8 +87,21 @@ def sniff(path: Path, lines: Sequence[str], delimiter: str | None, decimal: str 
     body = [line[:_JUDGED_CHARACTERS] for line in filled[-_JUDGED_LINES:]]
     if not body:
         raise ReadError(f"{path} holds no rows of numbers")
-    dialect = Dialect(delimiter or _delimiter(path, body, decimal))
+    if delimiter is None and decimal is None:
+        _refuse_split_numbers(path, body)
+    named = any(re.fullmatch(r"\D+,\D+", line) for line in lines[:20])
+    dialect = Dialect(delimiter or _delimiter(path, body, decimal or ("." if named else None)))
     return _with_marks(path, dialect, [dialect.split(line) for line in body], decimal)
+
+
+def _refuse_split_numbers(path: Path, body: Sequence[str]) -> None:
+    """Commas both between and inside the numbers: every second cell is a run of decimals."""
+    rows = [line for line in body if re.fullmatch(r"-?\d+,\d+(,-?\d+,\d+)+", line)]
+    if len(rows) >= len(body) - 1 and any(re.search(r"(^|,)-0,|,0\d", line) for line in rows):
+        raise ReadError(
+            f"{path} has rows such as {rows[-1][:40]!r}, with commas that seem to mark decimals as "
+            "well as columns: export it with semicolons, or pass --decimal . if they do not"
+        )
 
 
 def _delimiter(path: Path, body: Sequence[str], decimal: str | None) -> str:

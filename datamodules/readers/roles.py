@@ -41,11 +41,9 @@ class Roles:
 
 def titles(columns: Sequence[Column], most: int = 12) -> str:
     """Columns for a message. A whole unnamed array goes by its name."""
-    whole = {c.group for c in columns if not c.name and c.array is not None}
+    counts = Counter(column.group for column in columns if not column.name)
     whole = {
-        group
-        for group in whole
-        if len(part := [c for c in columns if c.group == group]) == np.shape(part[0].array)[1]
+        c.group for c in columns if c.array is not None and counts[c.group] == c.array.shape[1]
     }
     names = list(dict.fromkeys(c.group if c.group in whole else c.title for c in columns))
     names = list(map(printable, names))
@@ -187,6 +185,9 @@ def _without_labels(
 ) -> list[Column]:
     """Take a label column out of columns that have no telling names."""
     stepped = [column for column in candidates if _is_label(column)]
+    whole = [column for column in candidates if _is_whole(column.values[:1000])]
+    if not stepped and len(whole) == 1:  # beside fractions, shorter steps are telling enough
+        stepped = [column for column in whole if _is_label(column, 2)]
     if len(stepped) == len(candidates):
         return candidates
     levels = {column: np.unique(column.values[np.isfinite(column.values)]) for column in stepped}
@@ -234,13 +235,13 @@ def _is_whole(values: np.ndarray) -> bool:
     return bool(len(values)) and bool((values == np.round(values.astype(float))).all())
 
 
-def _is_label(column: Column) -> bool:
+def _is_label(column: Column, shortest_run: int = _SHORTEST_LABEL_RUN) -> bool:
     values = column.values
     if column.numeric and not (_is_whole(values[:1000]) and _is_whole(values)):
         return False
     changes = np.flatnonzero(values[1:] != values[:-1])
     runs = np.diff(changes, prepend=-1, append=len(values) - 1)
-    return bool(np.median(runs) >= _SHORTEST_LABEL_RUN)
+    return bool(np.median(runs) >= shortest_run)
 
 
 def _first_values(column: Column) -> np.ndarray:
@@ -257,7 +258,7 @@ def _clock_kind(column: Column) -> str | None:
     """`index` for a count, which may wrap; `time` for anything else that rises steadily."""
     values = _first_values(column)
     steps = np.diff(values)
-    if len(steps) < 3 or not _counts_up(column):
+    if len(steps) < 2 or not _counts_up(column):
         return None
     if np.mean(steps == 1) > 0.9:
         return "index"

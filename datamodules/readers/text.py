@@ -47,17 +47,23 @@ def text_table(
         return _transposed(file, dialect, skip_rows, width)
     if not any_width:
         check_channels(file.path, width)
-    kinds = _kinds(dialect, [dialect.split(lines[i]) for i in filled[-_JUDGED_ROWS:]], width)
+    judged = [dialect.split(lines[i]) for i in filled[-_JUDGED_ROWS:]]
+    kinds = _kinds(dialect, judged, width)
     first = _first_row(file, dialect, kinds, lines, filled)
     notes = list(file.notes)
-    headings, units, titles = _heading(dialect, lines[:first], kinds)
-    if not headings and _counts_columns(dialect, [lines[i] for i in filled if i >= first][:2]):
+    top = [lines[i] for i in filled if i >= first][:3]
+    headings, units, titles = _heading(dialect, lines[:first], list(map(dialect.split, top)), width)
+    above = [line for line in titles if not dialect.is_comment(line) and not _RATE.search(line)]
+    if not headings and above and 2 * (names := sum(map(bool, dialect.split(above[-1])))) > width:
+        notes.append(f"{above[-1][:40]!r} has {names} names for {width} columns, so it is unused")
+    if not headings and _counts_columns(dialect, top):
         notes.append(f"line {skip_rows + first + 1} numbers the columns, so it is not data")
         headings = ["" if cell else "index" for cell in dialect.split(lines[first])]
         first += 1
     for i, heading in enumerate(headings[:width]):
-        if role_of(heading) == "gesture":  # labels may mix numbers and words
-            kinds[i] = TEXT
+        cells = [row[i] for row in judged if len(row) > i]
+        if role_of(heading) == "gesture" and not _has_fractions(dialect, cells):
+            kinds[i] = TEXT  # labels may mix numbers and words
     repeated = [line for line in lines[:first] if not dialect.is_number(dialect.split(line)[0])]
     body = Body(file, dialect, kinds, skip_rows + first, heading=repeated, notes=notes)
     columns = body.read()
@@ -86,6 +92,10 @@ def _width(dialect: Dialect, lines: Sequence[str]) -> int:
     rows = (dialect.split(line) for line in lines[-_JUDGED_ROWS:])
     widths = Counter(len(row) for row in rows if any(map(dialect.is_number, row)))
     return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _has_fractions(dialect: Dialect, cells: Sequence[str]) -> bool:
+    return any(dialect.is_number(cell) and dialect.number(cell) % 1 > 0 for cell in cells)
 
 
 def _is_header(dialect: Dialect, cells: Sequence[str]) -> bool:
@@ -117,6 +127,8 @@ def _first_row(
         return [c for c, k in zip(dialect.split(lines[i]), kinds, strict=False) if k == NUMBER]
 
     def is_data(i: int) -> bool:
+        if 2 * sum(_has_fractions(dialect, [c]) for c in dialect.split(lines[i])) > expected:
+            return True
         cells = values(i)
         numbers = [cell for cell in cells if dialect.is_number(cell)]
         words = sum(cell not in MISSING for cell in cells) - len(numbers)
@@ -165,17 +177,16 @@ def _counts_columns(dialect: Dialect, lines: Sequence[str]) -> bool:
 
 
 def _heading(
-    dialect: Dialect, lines: Sequence[str], kinds: Sequence[str]
+    dialect: Dialect, lines: Sequence[str], rows: list[list[str]], width: int
 ) -> tuple[list[str], list[str | None], list[str]]:
     """The column headings, their units, and the title lines above them."""
-    width = len(kinds)
     titles = [line for line in lines if not dialect.is_blank(line)]
     units: list[str | None] = [None] * width
 
     def cells_of(line: str) -> list[str]:
         line = re.sub(r"^\s*(#|%|//)+ *(?=[^,;\t])", "", line)
         cells = dialect.split(line)
-        if dialect.delimiter == SPACES and len(cells) != width:  # aligned, with spaces in names
+        if dialect.delimiter == SPACES and len(cells) > width:  # aligned, with spaces in names
             cells = re.split(r"\s{2,}|\t", line.strip())
         while len(cells) > width and not cells[-1]:
             cells.pop()
@@ -188,16 +199,13 @@ def _heading(
             titles.pop()
     for i in reversed(range(len(titles))):
         cells = cells_of(titles[i])
-        if len(cells) == width - 1 and width > 2 and not dialect.is_comment(titles[i]):
-            # A delimiter ends each row of data, or the rows are named, as R writes them.
-            cells = [*cells, ""] if kinds[-1] == NUMBER and kinds[0] != TEXT else ["index", *cells]
-            if '"' in titles[i] and dialect.delimiter in " \t" and not cells[-1]:
-                cells = ["index", *cells[:-1]]
-        if (
-            len(cells) == width
-            and 2 * sum(map(bool, cells)) >= width
-            and not _RATE.search(cells[0])
-        ):
+        if len(cells) == width - 1 > 1 and not dialect.is_comment(titles[i]):
+            if not any(row[-1] for row in rows):  # a delimiter ends each row of data
+                cells = [*cells, ""]
+            elif all(row[0].isdecimal() for row in rows) and _ascending([row[0] for row in rows]):
+                cells = ["index", *cells]  # R numbers its rows, under no heading
+        setting = _RATE.search(titles[i][:500]) or _has_fractions(dialect, cells)
+        if len(cells) == width <= 2 * sum(map(bool, cells)) and not setting:
             return cells, units, titles[:i]
         if not dialect.is_comment(titles[i]) and not _RATE.search(titles[i][:500]):
             break

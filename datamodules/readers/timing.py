@@ -16,6 +16,8 @@ _SCALES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _EPOCH_S = (9e8, 4e9)
 _NEIGHBOURS = 50
 _MOST_GAPS = 10_000
+_MOST_ODD_STEPS = 0.05
+_JUDGED_ROWS = 200_000
 
 
 @dataclass
@@ -44,6 +46,8 @@ def in_seconds(
             "mend it, or pass --time none and --rate"
         )
     named = [column.unit, *words(column.title).split()]
+    if unit is None and {"min", "minutes"} & set(named):
+        return times * 60
     unit = "s" if column.unit == TIME_OF_DAY else unit
     unit = unit or next((name for name in named if quantity(name) == "time"), None)
     if unit is None and len(times) > 1 and (step := _typical_step(times)) > 0:
@@ -57,9 +61,22 @@ def in_seconds(
 
 
 def _typical_step(times: np.ndarray) -> float:
-    """The median over strides, so that neither bursts nor pauses move it."""
-    stride = max(min(len(times) // 8, 100), 1)
-    return float(np.median(np.diff(times[::stride]))) / stride
+    """The usual step, or else the median over strides, which neither bursts nor pauses move."""
+    if step := _even_step(np.diff(times[:_JUDGED_ROWS])):
+        return step
+    stride = max(min(len(times) // 8, 2000), 1)
+    step = float(np.median(np.diff(times[::stride]))) / stride
+    return step or float(times[-1] - times[0]) / (len(times) - 1)
+
+
+def _even_step(steps: np.ndarray) -> float | None:
+    """The mean of the ordinary steps. None if so many are odd that it is rounding or jitter."""
+    median = np.median(steps[:_JUDGED_ROWS])
+    even = np.abs(steps - median) < 0.3 * median
+    odd = len(steps) - np.count_nonzero(even)
+    if not even.any() or odd > max(_MOST_ODD_STEPS * len(steps), 1):
+        return None
+    return float(np.mean(steps, where=even))
 
 
 def _guess_unit(path: Path, name: str, first: float, step: float, rate: float | None) -> str | None:
@@ -91,13 +108,11 @@ def fit_clock(path: Path, times: np.ndarray) -> Clock | None:
             f"{path}: the time runs backwards at data row {np.argmin(steps) + 2}. Save each trial "
             "as its own file, or pass --time none and --rate to read the rows as they stand"
         )
-    even = np.abs(steps - period) < 0.3 * period
-    regular = np.mean(even) > 0.8
-    if regular:
-        period = float(np.mean(steps, where=even))
-    longest = 1.5 * period if regular else 3 * max(np.percentile(steps, 98), period)
+    longest = 1.5 * period
+    if not _even_step(steps):
+        longest = 3 * max(np.percentile(steps, 98), np.median(steps[steps > 0]), period)
     gaps = _gaps(times, np.flatnonzero(steps > longest), period)
-    del steps, even
+    del steps
     count = len(times) + sum(gaps.values())
     if count > 3 * len(times) + 100_000:
         row = max(gaps, key=gaps.__getitem__)

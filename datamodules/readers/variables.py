@@ -26,6 +26,10 @@ def variables_table(
     """Vectors and matrices become columns. Rates, units and names are found beside them."""
     texts = {name: x.ravel() for name, x in arrays.items() if x.dtype.kind == "U"}
     lists = {name: x for name, x in texts.items() if _owner(name, _NAMES) is not None}
+    # `labels` is also what people call a list with one name for each channel.
+    widths = {min(x.shape) for x in arrays.values() if x.ndim == 2} - {1}
+    if "labels" in texts and texts["labels"].size in widths:
+        lists["labels"] = lists["names"] = texts["labels"]
     units = {name: str(x[0]) for name, x in texts.items() if x.size == 1}
     rates = _rates(arrays)
     table = Table(kind, [], _only(set(_shared(_RATE, rates))))

@@ -1,7 +1,7 @@
 """Fine-tuning on a new wearer, with an honest score before and after."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
@@ -10,6 +10,7 @@ from datamodules.base import RecordingDataModule, Source
 from datamodules.checks import Quality, SignalWarning, check_recordings
 from datamodules.recording import Recording
 from datamodules.splits import HeldBack, hold_back
+from datamodules.units import unit_factor
 from zoo import tracking
 from zoo.cards import score_text
 from zoo.evaluation import Data, Evaluation, as_recordings, evaluate
@@ -47,13 +48,32 @@ class Calibration:
 
 
 def try_evaluate(model: ZooModel, data: Data) -> tuple[Evaluation | None, str]:
-    """The score of a model that may not fit the data yet, or else the reason."""
+    """The score of a model that may not fit the data yet, or else the reason.
+
+    Where its angles are in a unit that cannot be converted to the data's, only r is given.
+    """
     if not model.spec.trained:
         return None, "the model was untrained"
+    recordings, foreign = as_recordings(data, "test"), []
+    for name, spec in model.spec.outputs.items():
+        truth = recordings[0].signals.get(name)
+        if truth and name not in model.spec.inputs and not unit_factor(truth.unit, spec.unit):
+            foreign.append(name)
+            recordings = [_without_unit(recording, name) for recording in recordings]
     try:
-        return evaluate(model, data), ""
+        evaluation = evaluate(model, recordings)
     except ValueError as error:
         return None, str(error)
+    for name in foreign:
+        del evaluation.comparisons[name]
+        for scores in (evaluation.scores[name], *evaluation.scores[name]["per_joint"].values()):
+            scores |= {metric: None for metric in scores if metric not in ("r", "per_joint")}
+    return evaluation, ""
+
+
+def _without_unit(recording: Recording, name: str) -> Recording:
+    signal = getattr(recording, name)
+    return replace(recording, **{name: signal and replace(signal, unit=None)})
 
 
 def fields_used(model: ZooModel, recording: Recording) -> list[str]:
