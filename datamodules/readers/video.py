@@ -109,12 +109,13 @@ class _VideoFile:
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
         av = require("av", "video")
+        damaged = av.FFmpegError  # a read left open ends at exit, when the module is already empty
         try:
             with self.path.open("rb") as file, av.open(file, options=_THIS_FILE_ONLY) as container:
                 if not container.streams.video:
                     raise ValueError(f"{self.path} holds no video")
                 yield container, container.streams.video[0]
-        except av.FFmpegError as error:
+        except damaged as error:
             raise ValueError(f"{self.path} is damaged or not a video: {error.strerror}") from error
 
     def frames(self, first: int) -> Generator[np.ndarray, None, None]:

@@ -43,9 +43,13 @@ class Trial:
 
 
 class Wearer:
-    """One person's anatomy, electrode placement and habits."""
+    """One person's anatomy, habits and sensor placement.
 
-    def __init__(self, seed: int, person: int) -> None:
+    With a `misplacement` of 0, the sensors sit on the same landmarks for everyone. With 1, the
+    probe is about one muscle to the side and turned, and each electrode favours other muscles.
+    """
+
+    def __init__(self, seed: int, person: int, misplacement: float = 1.0) -> None:
         self.seed, self.person = seed, person
         rng = np.random.default_rng([seed, person])
         self.pickup = PICKUP * rng.lognormal(0, 0.35, PICKUP.shape)
@@ -54,6 +58,11 @@ class Wearer:
         apart = np.abs(np.subtract.outer(range(len(FINGERS)), range(len(FINGERS))))
         self.drag = rng.uniform(0.08, 0.25) ** apart  # no finger moves alone
         self.anatomy = Anatomy(rng)
+        side, turn, contact = misplacement * rng.choice([-1, 1], 3) * rng.uniform(0.7, 1.3, 3)
+        self.anatomy.centres[:, 0] += 0.35 * side
+        self.anatomy.tilt += 0.5 * turn
+        self.pickup *= np.exp(0.7 * misplacement * rng.normal(size=PICKUP.shape))
+        self.gain_v *= np.exp(contact)
 
     def sitting(self, number: int, seconds: float) -> list[Trial]:
         """One set: a trial per finger. The probe and the electrodes have shifted since the last."""
@@ -130,6 +139,7 @@ class SimulatedFusionDataModule(RecordingDataModule):
         sets: Training sets per person.
         test_sets: Further sets, for testing.
         seconds: Length of each finger's trial.
+        misplacement: How far the sensors sit from their landmarks; see `Wearer`.
         batch_size: Default: the model's own.
     """
 
@@ -142,10 +152,11 @@ class SimulatedFusionDataModule(RecordingDataModule):
         sets: int = 2,
         test_sets: int = 1,
         seconds: float = 20,
+        misplacement: float = 1.0,
         batch_size: int | None = None,
     ) -> None:
         super().__init__(batch_size=batch_size)
-        self.wearers = [Wearer(seed, person + 1) for person in range(people)]
+        self.wearers = [Wearer(seed, person + 1, misplacement) for person in range(people)]
         self.sets, self.test_sets, self.seconds = sets, test_sets, seconds
 
     def load(self) -> Splits:

@@ -33,7 +33,7 @@ class BmodeCascade(Cascade):
     sequence_frames = 6
     batch_size = 6
     block_frames = 8
-    finetune_steps = 200
+    finetune_steps = 100
 
     def map_shape(self, modality: str) -> tuple[int, int]:
         blocks = bmode.IMAGE_SIZE // bmode.BLOCK_SIZE
