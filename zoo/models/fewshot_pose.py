@@ -11,15 +11,14 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.utils.data import DataLoader
 
 from datamodules.recording import Recording
 from zoo.frontends.emg import multiscale_envelopes
 from zoo.frontends.stages import Stage
-from zoo.models.base import ZooModel
+from zoo.models.episodic import EpisodicModel
 from zoo.models.frames import Frames, Tensors
 from zoo.models.layers import Fitted, Scaler
-from zoo.models.pose_episodes import NO_REPETITION, Episodes, Series, Wearer, splice
+from zoo.models.pose_episodes import NO_REPETITION, Episodes, Wearer
 from zoo.models.pose_kernel import FIT, KernelRidge, cluster_means
 from zoo.models.pose_layers import (
     ElectrodeEncoder,
@@ -29,6 +28,7 @@ from zoo.models.pose_layers import (
     log_activity,
     pose_profile,
 )
+from zoo.models.splice import Series, kept_per_frame, splice, with_positions
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 TIME_CONSTANTS_MS = (25, 60, 150, 350, 800, 2000)
@@ -42,11 +42,10 @@ CALIBRATION_RANGE_S = (100, 700)
 EPISODE_SAMPLES = (320, 640)
 POPULATION_FRAMES, POPULATION_CLUSTERS, POPULATION_NOISE = 30_000, 400, 0.1
 KERNEL_LOSS_SHARE = 0.3
-FINETUNE_RATE_SHARE = 0.2
 CALIBRATION = (*FIT, "profile", "landmarks", "coupling", "size")
 
 
-class FewshotPose(ZooModel):
+class FewshotPose(EpisodicModel):
     """`(time, channels)` sEMG, raw or as envelopes, to any joint angles, 20 decisions a second.
 
     Args:
@@ -61,8 +60,6 @@ class FewshotPose(ZooModel):
         {"emg": InputSpec([10], 100, envelope=True)},
         {"angles": OutputSpec(default_names("angles", 10))},
     )
-    strategies = {"head": ("head",)}
-    default_strategy = "head"
     sequence_frames = 1000
     batch_size = 2
     finetune_steps = 60
@@ -83,7 +80,6 @@ class FewshotPose(ZooModel):
             )
         super().__init__(spec)
         self._wearers: list[Wearer] = []
-        self._head_is_stale = self._pretrained = False
         self._frame_hz: float = DECISIONS_HZ
 
     def build(self) -> None:
@@ -125,27 +121,21 @@ class FewshotPose(ZooModel):
     def input_for(self, modality: str, found: InputSpec) -> InputSpec:
         return found if len(found.shape) == 1 else super().input_for(modality, found)
 
-    def set_trainable(self, modules: Sequence[str]) -> None:
-        """The head is refitted whatever else trains: it holds the wearer's calibration."""
-        super().set_trainable(list(dict.fromkeys([*modules, "head"])))
-
     def frames(self, recording: Recording) -> Frames | None:
         if frames := super().frames(recording):
             number = NO_REPETITION if recording.repetition is None else recording.repetition
             frames.targets["repetition"] = torch.full((len(frames),), number)
-            frames.targets["position"] = torch.arange(len(frames))
-        return frames
+        return with_positions(frames)
 
     def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
         people = super().prepare(recordings)
         self._frame_hz = self.framer(self.input_signals(recordings[0])).rate_hz
         self._wearers = [Wearer.of(frames, self._frame_hz) for frames in people]
-        self._head_is_stale = True
         return people
 
     @property
     def _keep(self) -> Tensor:
-        return torch.exp(-1000 / self._frame_hz / torch.tensor(TIME_CONSTANTS_MS))
+        return kept_per_frame(TIME_CONSTANTS_MS, self._frame_hz)
 
     def _summarise(
         self, series: Series, rate_hz: float, chosen: Tensor
@@ -162,99 +152,43 @@ class FewshotPose(ZooModel):
     def _solve(self, features: Tensor, poses: Tensor, noise: float = 0) -> Tensors:
         return self.kernel.fit(features, poses[:, :: len(MOMENTS_S)], poses, noise)
 
-    def _refit_head(self) -> None:
+    def fit_head(self) -> None:
         """Fit the kernel to one wearer's frames, or to averages over the frames of several."""
-        if not self._head_is_stale:
-            return
         several = len(self._wearers) > 1
         most = POPULATION_FRAMES // len(self._wearers) if several else self.hparams["max_samples"]
-        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-            summaries = []
-            for wearer in self._wearers:
-                series = splice(wearer.trials, self._keep)
-                count = len(series[0])
-                chosen = torch.linspace(0, count - 1, min(count, most)).round().long()
-                summaries.append(self._summarise(series, self._frame_hz, chosen))
-            profiles, each_features, each_poses = zip(*summaries, strict=True)
-            features, poses = torch.cat(each_features), torch.cat(each_poses)
-            if several:
-                features, poses = cluster_means(features, poses, POPULATION_CLUSTERS)
-            fit = self._solve(features, poses, POPULATION_NOISE * several)
-            fit |= {name: torch.stack([p[name] for p in profiles]).mean(0) for name in profiles[0]}
+        summaries = []
+        for wearer in self._wearers:
+            series = splice(wearer.trials, self._keep)
+            count = len(series[0])
+            chosen = torch.linspace(0, count - 1, min(count, most)).round().long()
+            summaries.append(self._summarise(series, self._frame_hz, chosen))
+        profiles, each_features, each_poses = zip(*summaries, strict=True)
+        features, poses = torch.cat(each_features), torch.cat(each_poses)
+        if several:
+            features, poses = cluster_means(features, poses, POPULATION_CLUSTERS)
+        fit = self._solve(features, poses, POPULATION_NOISE * several)
+        fit |= {name: torch.stack([p[name] for p in profiles]).mean(0) for name in profiles[0]}
         self.head.store(**fit, averaged=several)
-        self._head_is_stale = False
 
-    # Lightning's loops
+    def teardown(self, stage: str) -> None:
+        super().teardown(stage)
+        self._wearers = []
 
-    def setup(self, stage: str) -> None:
-        self._pretrained = self.spec.trained
-        super().setup(stage)
-        self.automatic_optimization = any(p.requires_grad for p in self.parameters())
+    # Training the networks
 
-    def dataloader(
-        self, recordings: Sequence[Recording], train: bool, batch_size: int | None = None
-    ) -> DataLoader:
-        """For training, one rehearsed calibration per step, whatever the batch size."""
-        if not train:
-            return super().dataloader(recordings, train, batch_size)
-        return DataLoader(Episodes(self._wearers, self._keep, LANES), batch_size=None)
+    def episodes(self) -> Episodes:
+        return Episodes(self._wearers, self._keep, LANES)
 
-    def training_step(self, batch: Any, batch_idx: int) -> Tensor | None:
-        if not self.automatic_optimization:
-            self.trainer.should_stop = True
-            return None
-        self._head_is_stale = True
-        series, (envelopes, angles) = batch
+    def episode_loss(self, episode: tuple[Series, Series]) -> Tensor:
+        series, (envelopes, angles) = episode
         fewest, most = EPISODE_SAMPLES
         chosen = torch.randperm(len(series[0]))[: min(max(len(series[0]) // 6, fewest), most)]
-        with torch.autocast(self.device.type, enabled=False):
-            profiles, features, poses = self._summarise(series, self._frame_hz / LANES, chosen)
-            calibration = profiles | self._solve(features, poses)
+        profiles, features, poses = self._summarise(series, self._frame_hz / LANES, chosen)
+        calibration = profiles | self._solve(features, poses)
         # A joint that moves far more than in the calibration must not drown the others.
         weight = 1 / angles.square().mean((0, 1)).clamp(min=1)
         kernel, refined = (
             (weight * nn.functional.huber_loss(y, angles, reduction="none", delta=2.0)).mean()
             for y in self._decode(envelopes, calibration, None, lanes=1)[:2]
         )
-        loss = KERNEL_LOSS_SHARE * kernel + (1 - KERNEL_LOSS_SHARE) * refined
-        if not loss.isfinite():
-            raise ValueError("training diverged to a NaN loss: lower the learning rate")
-        self.log("train/loss", loss, prog_bar=True)
-        return loss
-
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        nn.utils.clip_grad_norm_(self.parameters(), 0.3)
-
-    def on_validation_start(self) -> None:
-        self._refit_head()
-
-    def on_train_end(self) -> None:
-        self._refit_head()
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._refit_head()
-        checkpoint["state_dict"] = self.state_dict()
-
-    def teardown(self, stage: str) -> None:
-        super().teardown(stage)
-        self._wearers = []
-
-    def configure_optimizers(self) -> Any:
-        """AdamW; the rate rises over a tenth of the fit, then falls along a cosine."""
-        if not self.automatic_optimization:
-            return None
-        rate = self.hparams["learning_rate"] * (FINETUNE_RATE_SHARE if self._pretrained else 1)
-        parameters = [p for p in self.parameters() if p.requires_grad]
-        groups = [
-            {"params": [p for p in parameters if p.ndim > 1], "weight_decay": 0.03},
-            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
-        ]
-        optimizer = torch.optim.AdamW(groups, self.learning_rate or rate)
-        steps = max(1, min(self.trainer.estimated_stepping_batches, 1e9))
-
-        def share(step: int) -> float:
-            rise = min(1, (step + 1) / min(steps / 10, 300))
-            return rise * (1 + math.cos(math.pi * min(step / steps, 1))) / 2
-
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return KERNEL_LOSS_SHARE * kernel + (1 - KERNEL_LOSS_SHARE) * refined

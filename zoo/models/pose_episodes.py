@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from zoo.models.frames import Frames
+from zoo.models.splice import Series, recordings_in, splice
 
 NO_REPETITION = -1
 # Data without repetition numbers is cut into trials, which are dealt into rounds.
@@ -21,9 +22,6 @@ QUERY_RUNS = 3
 LONGEST_RUN = 256
 GAIN_SPREAD = 0.25
 EPISODES_PER_EPOCH = 1000
-
-# Envelopes `(time, scales, channels)` and angles `(time, joints)`.
-Series = tuple[Tensor, Tensor]
 
 
 @dataclass
@@ -44,10 +42,9 @@ class Wearer:
         longest = round(2 * TRIAL_S * rate_hz)
         if not numbered:
             longest = max(1, min(round(TRIAL_S * rate_hz), len(frames) // ROUNDS))
-        starts = torch.where(frames.targets["position"] == 0)[0][1:]
         pieces = [
             slice(int(piece[0]), int(piece[-1]) + 1)
-            for recording in torch.arange(len(frames)).tensor_split(starts)
+            for recording in recordings_in(frames)
             for piece in recording.tensor_split(-(-len(recording) // longest))
         ]
         rounds: dict[int, list[int]] = {}
@@ -56,22 +53,6 @@ class Wearer:
             rounds.setdefault(key, []).append(i)
         trials = [(envelopes[piece], angles[piece]) for piece in pieces]
         return cls(trials, [rounds[key] for key in sorted(rounds)], numbered)
-
-
-def splice(trials: Sequence[Series], keep: Tensor, first: int = 0, step: int = 1) -> Series:
-    """Every `step`-th frame of trials, as if each had been recorded straight after the last.
-
-    An exponential average is linear, so swapping its history is one fading term. `keep` is
-    the share of each average that outlasts a frame, `(scales,)`.
-    """
-    elapsed = torch.arange(max(len(x) for x, _ in trials))
-    fading = (keep ** elapsed[:, None])[..., None]
-    history, parts = trials[0][0][0], []
-    for x, _ in trials:
-        change = history - x[0]
-        parts.append(torch.addcmul(x[first::step], fading[first : len(x) : step], change))
-        history = x[-1] + fading[len(x) - 1] * change
-    return torch.cat(parts).clamp(min=0), torch.cat([y[first::step] for _, y in trials])
 
 
 class Episodes(Dataset):
