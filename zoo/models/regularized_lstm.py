@@ -84,8 +84,8 @@ class RegularizedLstm(ZooModel):
         if self.hparams["log_input"]:
             x = torch.log(x + LOG_FLOOR) + 2
         first, second = state or (None, None)
-        x, first = self.lstm1(x, first)
-        x, second = self.lstm2(self.dropout1(x), second)
+        x, first = _run(self.lstm1, x, first)
+        x, second = _run(self.lstm2, self.dropout1(x), second)
         return self.head(self.dropout2(x)), (first, second)
 
     def loss(self, outputs: Tensors, targets: Tensors) -> Tensor:
@@ -95,3 +95,11 @@ class RegularizedLstm(ZooModel):
         weights = torch.cat([w.flatten() for n, w in self.named_parameters() if "weight" in n])
         penalty = self.hparams["l1"] * weights.abs().sum() + self.hparams["l2"] * weights @ weights
         return loss + penalty / (2 * len(next(iter(targets.values()))))
+
+
+def _run(lstm: nn.LSTM, x: Tensor, state: Any) -> tuple[Tensor, Any]:
+    """A streamed frame takes the cell: the layer would repack its weights for that one step."""
+    if state is None or x.shape[1] > 1:
+        return lstm(x, state)
+    hidden, cell = torch.lstm_cell(x[:, 0], (state[0][0], state[1][0]), *lstm.all_weights[0])
+    return hidden[:, None], (hidden[None], cell[None])
