@@ -2,16 +2,14 @@
 
 import hashlib
 import io
-import os
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from datamodules import myo
 from datamodules.base import Source
-from datamodules.catalog import data_root
+from datamodules.cache import cached
 from datamodules.recording import Recording
 from datamodules.remotes import REMOTES
 from datamodules.sessions import SessionDataModule, SessionFile
@@ -48,20 +46,15 @@ class ThreeDCDataModule(SessionDataModule):
 
 
 def _read_numbers(path: Path) -> np.ndarray:
-    """Comma-separated rows, cached by content under `MYOZOO_DATA/parsed` where that is writable."""
+    """Comma-separated rows, cached by the text's content."""
     text = path.read_bytes()
-    cached = data_root() / "parsed" / f"{hashlib.sha256(text).hexdigest()[:32]}.npy"
-    with suppress(OSError, ValueError, EOFError):
-        return np.load(cached)
     if not text.strip():
         raise ValueError(f"{path} is empty: download it again")
-    try:
-        numbers = np.loadtxt(io.BytesIO(text), np.float32, delimiter=",", ndmin=2)
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged ({error}): download it again") from error
-    with suppress(OSError):
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        partial = cached.with_suffix(f".{os.getpid()}.npy")
-        np.save(partial, numbers)
-        partial.replace(cached)
-    return numbers
+
+    def parse() -> np.ndarray:
+        try:
+            return np.loadtxt(io.BytesIO(text), np.float32, delimiter=",", ndmin=2)
+        except ValueError as error:
+            raise ValueError(f"{path} is damaged ({error}): download it again") from error
+
+    return cached(("3dc", hashlib.sha256(text).hexdigest()), parse)

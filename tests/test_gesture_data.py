@@ -35,6 +35,7 @@ def flexemg_file(session="Session1Train", seconds=28):
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     monkeypatch.setenv("MYOZOO_DATA", str(tmp_path))
+    monkeypatch.setenv("MYOZOO_CACHE", str(tmp_path / "cache"))
 
 
 def places(recordings):
@@ -62,7 +63,7 @@ def test_parsed_text_is_cached_until_it_changes(here, monkeypatch):
     with monkeypatch.context() as patch:
         patch.delattr(np, "loadtxt")
         np.testing.assert_array_equal(ThreeDCDataModule().splits.train[0].emg.data, first)
-    next(Path("parsed").iterdir()).write_bytes(b"")
+    next(Path("cache").rglob("*.npz")).write_bytes(b"")
     np.testing.assert_array_equal(ThreeDCDataModule().splits.train[0].emg.data, first)
     threedc_file(text=b",".join([b"7"] * 10))
     assert ThreeDCDataModule().splits.train[0].emg.data.tolist() == [[7] * 10]

@@ -13,7 +13,7 @@ HEADLINE = ("r", "r2", "accuracy", "psnr")
 def headline_metrics(target: str, outputs: int) -> MetricCollection:
     """The few metrics that are logged for a target during training."""
     metrics = gesture_metrics(outputs) if target == "gesture" else regression_metrics(outputs)
+    if target in INPUTS:
+        metrics.add_metrics({"psnr": Psnr()})
     chosen = {name: metric for name, metric in metrics.items() if name in HEADLINE}
-    return MetricCollection(
-        chosen | ({"psnr": Psnr()} if target in INPUTS else {}), compute_groups=False
-    )
+    return MetricCollection(dict(chosen), compute_groups=False)

@@ -36,6 +36,7 @@ class EmgGestureCnn(ZooModel):
     default_spec = Spec({"emg": InputSpec([16], 1000)}, {"gesture": OutputSpec(list(range(11)))})
     strategies = {"head": ("head",)}
     batch_size = 32
+    finetune_steps = 200
     block_frames = 128
 
     def __init__(
