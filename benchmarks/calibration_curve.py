@@ -7,6 +7,7 @@ the middle of each hold in the first cycle.
 """
 
 import argparse
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -16,17 +17,18 @@ from matplotlib.figure import Figure
 import zoo
 from datamodules import Recording
 from datamodules.catalog import open_dataset
+from datamodules.checks import SignalWarning
 from zoo.models.base import ZooModel
+from zoo.models.frames import Frames
 from zoo.protocols import PROTOCOLS
 
 HOLD_S = 5
 SECONDS = (1, 2, 5, 10, 20)
 TITLES = {"3dc": "3DC, 11 gestures", "myo": "Myo, 7 gestures"}
 STYLES = {
-    "fewshot_gesture": ("tab:blue", "o", "-"),
-    "fewshot_gesture, not pretrained": ("tab:blue", "o", ":"),
-    "covariance_lda": ("tab:orange", "s", "-"),
-    "td_lda": ("0.45", "^", "-"),
+    "fewshot_gesture": ("tab:blue", "o"),
+    "covariance_lda": ("tab:orange", "s"),
+    "td_lda": ("0.45", "^"),
 }
 
 
@@ -38,12 +40,16 @@ def calibration(recordings: list[Recording], seconds: int) -> list[Recording]:
     return [r.crop(start, start + seconds) for r, start in zip(holds, starts, strict=True)]
 
 
+def accuracy(model: ZooModel, test: Frames) -> float:
+    probabilities = model.decoder(rate_hz=20)({"emg": test.features["emg"].numpy()})["gesture"]
+    return float(np.mean(probabilities.argmax(1) == test.targets["gesture"].numpy()))
+
+
 def accuracies(dataset: str) -> dict[str, list[float]]:
     """Per model, the mean over people at each length of calibration."""
     protocol, ours = PROTOCOLS[f"{dataset}-k4"], zoo.load(f"fewshot_gesture.{dataset}")
     models: dict[str, ZooModel] = {
         "fewshot_gesture": ours,
-        "fewshot_gesture, not pretrained": zoo.create(ours.architecture, **ours.arguments),
         **{name: zoo.create(name, **protocol.arguments[name]) for name in protocol.baselines},
     }
     scores = defaultdict(list)
@@ -52,9 +58,8 @@ def accuracies(dataset: str) -> dict[str, list[float]]:
         for name, model in models.items():
             parts = (calibration(splits.train, seconds) for seconds in SECONDS)
             tuned = [zoo.finetune(model, part, validate=False, verbose=False) for part in parts]
-            scores[name].append(
-                [zoo.evaluate(m, splits.test).headline["gesture"]["accuracy"] for m in tuned]
-            )
+            test = tuned[0].frames_by_person(splits.test)[0]  # the frontend is the same for all
+            scores[name].append([accuracy(each, test) for each in tuned])
     return {name: (100 * np.mean(people, 0)).tolist() for name, people in scores.items()}
 
 
@@ -62,13 +67,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("image", type=Path, help="where to save the plot")
     image = parser.parse_args().image
+    warnings.simplefilter("ignore", SignalWarning)
     figure = Figure(figsize=(9, 4), layout="constrained")
     for axis, (dataset, title) in zip(figure.subplots(1, 2), TITLES.items(), strict=True):
         print(f"{title}, at {SECONDS} s per gesture")
         for name, curve in accuracies(dataset).items():
-            print(f"  {name:32}", *(f"{value:.1f}" for value in curve), flush=True)
-            color, marker, line = STYLES[name]
-            axis.plot(SECONDS, curve, color=color, marker=marker, ls=line, ms=4, label=name)
+            print(f"  {name:16}", *(f"{value:.1f}" for value in curve), flush=True)
+            color, marker = STYLES[name]
+            axis.plot(SECONDS, curve, color=color, marker=marker, ms=4, label=name)
         axis.set(title=title, xscale="log", xlabel="calibration per gesture (s)")
         axis.set_xticks(SECONDS, map(str, SECONDS))
         axis.minorticks_off()
@@ -76,7 +82,7 @@ def main() -> None:
         axis.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("accuracy (%)")
     figure.legend(
-        *axis.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        *axis.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
     figure.savefig(image, dpi=110)
 

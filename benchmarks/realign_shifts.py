@@ -18,6 +18,7 @@ import numpy as np
 import zoo
 from datamodules import Recording, Signal
 from datamodules.catalog import open_dataset
+from datamodules.checks import SignalWarning
 from zoo.cards import markdown_table
 from zoo.protocols import PROTOCOLS
 from zoo.transfer.realign import realign
@@ -47,6 +48,7 @@ def main() -> None:
     dataset = parser.parse_args().dataset
     protocol, pretrained = PROTOCOLS[f"{dataset}-k4"], zoo.load(f"fewshot_gesture.{dataset}")
     warnings.filterwarnings("ignore", "these gestures do not show")
+    warnings.simplefilter("ignore", SignalWarning)
     scores = defaultdict(list)
     for person in protocol.people:
         splits = open_dataset(dataset, people=[person], **protocol.options).splits
