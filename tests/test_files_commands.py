@@ -55,7 +55,7 @@ def test_files_to_model_report_and_predictions(myozoo):
         assert scores["gesture"]["accuracy"] > 0.85
         assert f"{100 * scores['gesture']['accuracy']:.1f}" in Page(result["report"]).words
 
-    myozoo("predict", "me", "d/*.csv", "-o", "out.csv")
+    myozoo("predict", "me", "-o", "out.csv", "d/*.csv")
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert {row["gesture"] for row in rows} == {"'=1+1", *NAMES[1:]}
     assert rows[-1]["file"] == str(Path("d/1.csv"))
@@ -67,6 +67,14 @@ def test_files_to_model_report_and_predictions(myozoo):
     ):
         assert "choose another" in myozoo(arguments[0], "me", "d", *arguments[1:], fails=True)
     assert Path("d/0.csv").read_bytes() == before
+
+
+def test_a_model_that_gives_a_signal_has_a_report_without_a_baseline(myozoo):
+    write_table("ring.csv", emg=noise(1500, 16))
+    result = myozoo("evaluate", "emg_srresnet.flexemg", "ring.csv", "--rate", 1000, "--json")
+    words = Page(result["report"]).words
+    assert "Scores per channel" in words
+    assert "none predicts emg from raw emg" in words
 
 
 def test_confused_gestures_are_ranked_by_their_share():

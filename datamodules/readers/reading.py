@@ -90,7 +90,8 @@ class Reading:
                 )
             else:
                 size = " x ".join(map(str, signal.data.shape[1:]))
-                what = f"{size} channels" if signal.data.ndim == 2 else f"frames of {size}"
+                what = f"{size} channel{'s' * (size != '1')}"
+                what = what if signal.data.ndim == 2 else f"frames of {size}"
                 what += f" at {signal.rate:.7g} Hz, {signal.duration:.1f} s"
                 if signal.data.ndim == 2:
                     what += f", in {printable(signal.unit)}" if signal.unit else ", no unit stated"

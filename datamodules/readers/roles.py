@@ -65,8 +65,10 @@ def select(path: Path, columns: Sequence[Column], wanted: Columns, option: str) 
         text = str(item).strip()
         group, _, numbers = text.rpartition(":")
         found = _named(columns, text) if isinstance(item, str) else []
-        if not found and (span := re.fullmatch(r"([0-9]{1,6})(?:-([0-9]{1,6}))?", numbers)):
-            scope = _named(columns, group) if group else scope
+        span = re.fullmatch(r"([0-9]{1,6})(?:-([0-9]{1,6}))?", numbers)
+        if span and group:
+            scope = _named(columns, group)
+        if span and not found:
             first, last = int(span[1]), int(span[2] or span[1])
             found = list(scope[first - 1 : last]) if 1 <= first <= last <= len(scope) else []
         if not found and text.lower() != "none":

@@ -8,7 +8,7 @@ from datamodules.catalog import open_dataset
 from zoo import checkpoint
 from zoo.cli import finetune, options, reporting
 
-DEFAULT_MODEL = "regularized_lstm.db1"
+DEFAULT_MODEL = "fewshot_pose.db1"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -41,7 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="files, folders or glob patterns")
+    # With nargs="*", argparse would refuse files that come after an option.
+    parser.add_argument(
+        "files", nargs="+", default=[], metavar="FILE", help="files, folders or glob patterns"
+    ).required = False
     group = parser.add_argument_group(
         "reading files",
         "Only for what a file does not say. COLUMNS are names, patterns such as 'EMG*', numbers "

@@ -25,13 +25,9 @@ def user_only(
     model: ZooModel, train: Sequence[Recording], test: Sequence[Recording], seed: int = 0
 ) -> tuple[Evaluation | None, str]:
     """A baseline's score with what it is, or None with the reason."""
-    if not train:
-        return None, "there is no calibration data to fit one on; choose some with --repetitions"
-    if len(by_person(train)) > 1:
-        return None, "the data holds several people; choose one with --person"
     inputs = [name for name in model.spec.inputs if name != "emg"]
     if "emg" in model.spec.inputs:
-        longest = max((r.signals["emg"] for r in train), key=len)
+        longest = max((r.signals["emg"] for r in train or test), key=len)
         inputs.insert(0, "an emg envelope" if InputSpec.of("emg", longest).envelope else "raw emg")
     keys = [(target, name) for target in model.spec.outputs for name in inputs]
     name = next((BASELINES[key] for key in keys if key in BASELINES), None)
@@ -39,6 +35,10 @@ def user_only(
         return None, f"none predicts {listing(model.spec.outputs)} from {listing(inputs)}"
     if name == model.architecture:
         return None, f"{name} is the baseline for this task itself"
+    if not train:
+        return None, "there is no calibration data to fit one on; choose some with --repetitions"
+    if len(by_person(train)) > 1:
+        return None, "the data holds several people; choose one with --person"
     try:
         with warnings.catch_warnings(action="ignore"):  # the same data was checked already
             fitted = finetune(zoo.create(name), train, seed=seed, validate=False, verbose=False)

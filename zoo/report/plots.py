@@ -47,7 +47,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
 def trace_figure(comparison: Comparison) -> Figure:
     """Predicted and true traces from the start of the scored data, one row per joint."""
     count = min(len(comparison.true), round(SHOWN_S * comparison.rate_hz))
-    if comparison.rate_hz > 200:  # a waveform, not a movement
+    if comparison.is_signal:  # a waveform, not a movement
         count = min(count, _MOST_POINTS)
     shown = slice(0, count, -(-count // _MOST_POINTS))
     seconds = np.arange(count)[shown] / comparison.rate_hz
@@ -118,7 +118,8 @@ def score_figure(rows: Mapping[str, Mapping[str, Any]]) -> Figure:
 
 def _per_part(scores: Mapping[str, Any]) -> dict[Any, float | None]:
     if "confusion" not in scores:
-        return {joint: found["r"] for joint, found in scores["per_joint"].items()}
+        parts = scores.get("per_joint") or scores["per_channel"]
+        return {name: found["r"] for name, found in parts.items()}
     recalls = zip(scores["labels"], confusion_shares(scores), strict=True)
     return {label: 100 * row[i] for i, (label, row) in enumerate(recalls) if row.any()}
 
