@@ -1,17 +1,23 @@
 """What the two user-only angle baselines share: log envelopes at four time scales."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
+from datamodules.recording import Recording
 from zoo.frontends.emg import multiscale_envelopes
 from zoo.frontends.stages import Stage
 from zoo.models.closed_form import ClosedFormModel
+from zoo.models.frames import Frames
 from zoo.models.layers import Scaler
+from zoo.models.splice import kept_per_frame, recordings_in, splice, with_positions
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 TIME_CONSTANTS_MS = (40, 120, 350, 1000)
 HOP_MS = 50
-LOG_FLOOR = 0.02
+# In units of the wearer's RMS activity.
+LOG_FLOOR = 0.1
 
 
 def log_level_and_pattern(envelopes: Tensor) -> Tensor:
@@ -33,3 +39,17 @@ class EnvelopeBaseline(ClosedFormModel):
     def frontend(self, modality: str, rate_hz: float) -> Stage:
         envelope = self.spec.inputs["emg"].envelope
         return multiscale_envelopes(rate_hz, envelope, TIME_CONSTANTS_MS, HOP_MS)
+
+    def frames(self, recording: Recording) -> Frames | None:
+        return with_positions(super().frames(recording))
+
+    def frames_by_person(self, recordings: Sequence[Recording]) -> list[Frames]:
+        """The averages run on from one recording into the next, as they do in use."""
+        people = super().frames_by_person(recordings)
+        frame_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        keep = kept_per_frame(TIME_CONSTANTS_MS, frame_hz)
+        for frames in people:
+            envelopes, angles = frames.features["emg"], frames.targets["angles"]
+            trials = [(envelopes[i], angles[i]) for i in recordings_in(frames)]
+            frames.features["emg"] = splice(trials, keep)[0]
+        return people
