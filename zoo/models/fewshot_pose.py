@@ -56,6 +56,8 @@ class FewshotPose(EpisodicModel):
         learning_rate: The peak rate from scratch. A trained model uses a fifth of it.
     """
 
+    head: Fitted  # type: ignore[assignment]
+
     default_spec = Spec(
         {"emg": InputSpec([10], 100, envelope=True)},
         {"angles": OutputSpec(default_names("angles", 10))},
@@ -141,7 +143,7 @@ class FewshotPose(EpisodicModel):
         self, series: Series, rate_hz: float, chosen: Tensor
     ) -> tuple[Tensors, Tensor, Tensor]:
         """A calibration's profiles; at the chosen frames, its features and poses over time."""
-        envelopes, angles = (x.to(self.device, self.dtype) for x in series)
+        envelopes, angles = (x.to(self.kernel.ridge) for x in series)
         shortest_s, longest_s = CALIBRATION_RANGE_S
         size = math.log(min(max(len(angles) / rate_hz, shortest_s), longest_s) / 200)
         profiles = pose_profile(angles, size) | {"profile": electrode_profile(envelopes)}
