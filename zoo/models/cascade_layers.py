@@ -6,7 +6,7 @@ each input pixel has grown into come first. Convolutions are then matrix product
 and pooling compares whole rows. The weights are those of the plain layers, and so is the result.
 """
 
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, TypeVar
 
 import torch
@@ -15,6 +15,7 @@ from torch.nn.functional import conv2d, leaky_relu, max_pool2d, pad
 
 UP_CHANNELS = (1, 8, 3, 1)
 DOWN_CHANNELS = (1, 3, 8, 16, 32, 64)
+TILE_SIZES = (8, 4, 2)
 SLOPE = 0.1
 
 Layer = TypeVar("Layer", nn.Conv2d, nn.ConvTranspose2d)
@@ -105,16 +106,27 @@ class DownStage(nn.Module):
         x = conv2d(x, self.conv.weight, self.conv.bias)
         return leaky_relu(max_pool2d(x, 2, ceil_mode=True), SLOPE)
 
+
+class TileStage(DownStage):
+    """A stage that can also take tiles of `size` x `size`."""
+
+    reads: Tensor
+
+    def __init__(self, inputs: int, outputs: int, size: int) -> None:
+        super().__init__(inputs, outputs)
+        # Which value of a row each kernel column reads at each position: even ones, then odd.
+        position = torch.arange(size).view(-1, 2).T.reshape(-1, 1)
+        reads = position + torch.arange(2).view(2, 1, 1) == torch.arange(size + 1)
+        self.register_buffer("reads", reads.flatten(1).float(), persistent=False)
+
     def on_tiles(self, x: Tensor) -> Tensor:
-        weight, bias, size = self.conv.weight, self.conv.bias, len(x)
+        weight, bias, size = self.conv.weight, self.conv.bias, x.shape[0]
         assert bias is not None
-        # One matrix slides the kernel along a pair of rows: even positions first, then odd ones.
-        position = torch.arange(size, device=x.device).view(-1, 2).T.reshape(-1, 1, 1)
-        columns = torch.arange(size + 1, device=x.device)
-        reads = (position + columns[:2, None] == columns).to(x.dtype)
-        sliding = torch.einsum("ocij,pjq->poiqc", weight, reads).reshape(size * len(weight), -1)
+        # One matrix slides the kernel along a pair of rows.
+        sliding = (weight @ self.reads).unflatten(3, (size, -1)).permute(3, 0, 2, 4, 1)
+        sliding = sliding.reshape(size * weight.shape[0], -1)
         y = torch.bmm(sliding.expand(size, -1, -1), _RowPairs.apply(x))
-        y = _Largest.apply(y.view(size // 2, 4, size // 2, len(weight), -1))
+        y = _Largest.apply(y.view(size // 2, 4, size // 2, weight.shape[0], -1))
         y = leaky_relu(y + bias[:, None], SLOPE, inplace=True)
         return y.view(*y.shape[:3], *x.shape[3:])
 
@@ -127,7 +139,10 @@ class Downsampling(nn.ModuleList):
     """
 
     def __init__(self, balanced: bool) -> None:
-        super().__init__(DownStage(a, b) for a, b in pairwise(DOWN_CHANNELS))
+        super().__init__(
+            TileStage(a, b, size) if size else DownStage(a, b)
+            for (a, b), size in zip_longest(pairwise(DOWN_CHANNELS), TILE_SIZES)
+        )
         if balanced:
             self.append(DownStage(DOWN_CHANNELS[-1], DOWN_CHANNELS[-1], kernel=1))
 
@@ -137,11 +152,11 @@ class Downsampling(nn.ModuleList):
         return DOWN_CHANNELS[-1] * -(-height // shrink) * -(-width // shrink)
 
     def forward(self, x: Tensor) -> Tensor:
-        stages = [stage for stage in self if isinstance(stage, DownStage)]
+        stages: list[Any] = list(self)
         if x.ndim == 3:
             x = x[:, None]
         else:
-            while len(x) > 1:
+            for _ in TILE_SIZES:
                 x = stages.pop(0).on_tiles(x)
             x = x[0, 0].permute(3, 0, 1, 2).contiguous(memory_format=torch.channels_last)
         for stage in stages:
