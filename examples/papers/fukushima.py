@@ -1,7 +1,7 @@
 """Fukushima's experiment on FlexEMG: 4 channels, 4 super-resolved to 16, and 16 real ones.
 
 Each person's models train from scratch on Session1Train and are scored on Session1Test.
-Needs `myozoo download flexemg`, and about 5 minutes of one core.
+Needs `myozoo download flexemg`, and about 7 minutes of one core.
 """
 
 import argparse
