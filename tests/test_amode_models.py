@@ -223,7 +223,7 @@ def test_closed_form_checkpoints_refit_to_another_device(wearer, name):
 def test_checkpoints_give_the_scores_on_their_cards(name):
     model = zoo.load(f"{name}.sim")
     shape = {"setup": "yang2018", "sessions": 10} if name == "amode_lda" else {}
-    found = zoo.evaluate(model, SimulatedAmodeDataModule(**shape)).headline
+    found = zoo.evaluate(model, SimulatedAmodeDataModule(1000, **shape)).headline
     (recorded,) = model.spec.card["scores"].values()
     assert found == {target: pytest.approx(x, abs=0.005) for target, x in recorded.items()}
 

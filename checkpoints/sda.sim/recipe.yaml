@@ -6,7 +6,7 @@ model:
 data:
   class_path: datamodules.simulation.amode.SimulatedAmodeDataModule
   init_args:
-    seed: 0
+    seed: 1000  # not the default of `myozoo simulate`, whose people must be new to the model
     setup: yang2022
 trainer:
   max_epochs: 1

@@ -90,7 +90,10 @@ def as_frames(
     if len(options) == 1:
         return next(iter(options.values()))
     if not options and (channels or depth):
-        raise ValueError(f"shape {array.shape} does not fit channels={channels} and depth={depth}")
+        raise ValueError(
+            f"shape {array.shape} does not fit channels={channels} and depth={depth}: correct "
+            "them, or give axes such as 'gesture time channels depth'"
+        )
     choices = f" It could be {' or '.join(map(repr, options))}." if options else ""
     raise ValueError(
         f"the layout of shape {array.shape} is not clear.{choices} "

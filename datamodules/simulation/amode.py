@@ -12,9 +12,10 @@ from scipy import signal as dsp
 
 from datamodules.base import RecordingDataModule, Splits
 from datamodules.messages import unknown
+from datamodules.readers.reading import SIMULATED_MARK
 from datamodules.recording import Recording, Signal
 from datamodules.simulation.forearm import MUSCLES, Device, Forearm
-from datamodules.ultrapro.manifest import EMG_RATE_HZ, FRAME_RATE_HZ, MANIFEST, SIMULATED_MARK
+from datamodules.ultrapro.manifest import EMG_RATE_HZ, FRAME_RATE_HZ, MANIFEST
 from datamodules.ultrapro.module import SIMULATED, split_recordings
 
 # How far each gesture flexes (+) or extends (-) thumb, index, middle, ring and little finger.

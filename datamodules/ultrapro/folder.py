@@ -12,8 +12,9 @@ import numpy as np
 
 from datamodules.messages import listing, unknown
 from datamodules.readers.arrays import load_arrays
+from datamodules.readers.reading import SIMULATED_MARK
 from datamodules.recording import Label
-from datamodules.ultrapro.manifest import IDENTITY, SIGNALS, SIMULATED_MARK, Entry
+from datamodules.ultrapro.manifest import IDENTITY, SIGNALS, Entry
 
 SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".txt", ".csv", ".tsv", ".dat")
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")

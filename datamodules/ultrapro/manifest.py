@@ -12,8 +12,6 @@ from datamodules.recording import Label
 
 MANIFEST = "manifest.yaml"
 FRAME_RATE_HZ, EMG_RATE_HZ = 10, 1925.926
-# An array of this name marks a simulator's file, wherever it is copied to.
-SIMULATED_MARK = "myozoo_simulated"
 BLANK = "FILL_IN"
 SIGNALS = ("amode", "wrist", "emg", "labels")
 IDENTITY = ("person", "session", "repetition", "gesture")

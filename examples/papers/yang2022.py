@@ -125,8 +125,9 @@ def measure(data, args, removed):
     if "cnn" in args.parts:
         best = search_loss_weight(train, validation, args.weights, args.steps).model
         yield "Loss weight chosen on the validation data", "MTCNN", best.hparams["loss_weight"]
-        yield TABLE_IV, "PC#1", r2(fit("LDA"), test)
         for table, score, target in ((TABLE_III, accuracy, "gesture"), (TABLE_IV, r2, "wrist")):
+            if target == "wrist":
+                yield table, "PC#1", score(fit("LDA"), test)
             yield table, "MOGP", score(fit("iMOGP"), test)
             yield table, "CNN", score(fit(f"CNN, {target}"), test)
             yield table, "MTCNN-auto", score(fit("MTCNN-auto"), test)
