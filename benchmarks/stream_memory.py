@@ -7,7 +7,6 @@ Seeded noise goes through the live decoder in chunks of 250 ms, with a NaN in ev
 
 import argparse
 import mmap
-import time
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from datamodules import Signal
 from zoo.live import Chunk, LiveDecoder
 
 CHUNK_S = 0.25
-NAMES = ["fewshot_gesture.3dc", "fewshot_pose.db1", "regularized_lstm.db1"]
+NAMES = ["fewshot_gesture.3dc", "fewshot_pose.db1"]
 
 
 def resident_mb() -> float:
@@ -31,7 +30,7 @@ def measure(name: str) -> str:
         for each, s in model.spec.inputs.items()
     }
     decoder, per_minute = LiveDecoder(model, inputs), round(60 / CHUNK_S)
-    memory, decisions, start = [], 0, time.perf_counter()
+    memory, decisions = [], 0
     for n in range(60 * per_minute):
         gain = np.nan if n % (10 * per_minute) == per_minute else rng.uniform(0.1, 1)
         chunks = {
@@ -41,13 +40,13 @@ def measure(name: str) -> str:
         if (n + 1) % per_minute == 0:
             memory.append(resident_mb())
     sizes = " | ".join(f"{memory[minute - 1]:.1f} MB" for minute in (5, 30, 60))
-    return f"| `{name}` | {decisions:,} | {time.perf_counter() - start:.0f} s | {sizes} |"
+    return f"| `{name}` | {decisions:,} | {sizes} |"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", default=NAMES, metavar="NAME")
-    print("| Checkpoint | Decisions | Took | At 5 min | At 30 min | At 60 min |")
-    print("|---|" + "--:|" * 5)
+    print("| Checkpoint | Decisions | At 5 min | At 30 min | At 60 min |")
+    print("|---|" + "--:|" * 4)
     for name in parser.parse_args().names:
         print(measure(name), flush=True)

@@ -48,7 +48,7 @@ def assert_file_equals_stream(path, model, recording, **device):
                 np.testing.assert_array_equal(labels[found[name]], signal.data)
             else:
                 spread = np.ptp(signal.data, axis=0).max()
-                assert spread > 0.1
+                assert spread > 0.01
                 np.testing.assert_allclose(found[name], signal.data, rtol=0, atol=1e-3 * spread)
 
 

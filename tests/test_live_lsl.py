@@ -226,7 +226,7 @@ def test_a_fusion_model_decodes_two_streams_as_predict_does(meanwhile, name):
     with LslSource([f"{name}-emg", f"{name}-bmode"], until_silent_s=30) as source:
         decisions = LiveDecoder(model, source.inputs, PATIENT_LIMITS).run(source)
         found = [d.values["angles"] for d in itertools.islice(decisions, len(expected))]
-    np.testing.assert_allclose(found, expected, atol=1e-2)
+    np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
 def test_two_streams_of_one_name_are_refused(name):
