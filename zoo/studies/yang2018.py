@@ -87,9 +87,11 @@ def segment_study(
     folds: Folds = TRIAL_FOLDS,
 ) -> dict[int, float]:
     """Accuracy by the number of points per segment."""
-    arguments = {size: dict(model.arguments, segment=size) for size in segments}
-    variants = {size: type(model)(**given) for size, given in arguments.items()}
-    return {size: cross_validate(m, recordings, folds).accuracy for size, m in variants.items()}
+    variant, accuracies = copy.deepcopy(model), {}
+    for size in segments:
+        variant.hparams["segment"] = size
+        accuracies[size] = cross_validate(variant, recordings, folds).accuracy
+    return accuracies
 
 
 class _Features:
