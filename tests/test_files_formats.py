@@ -173,6 +173,16 @@ def test_nexus_with_both_blocks(delimiter, decimal):
     same(mocap.markers, [[[1.5, 2, 3]], [[np.nan] * 3], [[4, 5, 6]]])
     assert (mocap.markers.names, mocap.markers.start, mocap.analog.start) == (["S:tip"], 0.1, 0.1)
     same(read_recording("a.csv").emg, EMG[:6, :2])
+    Path("a.csv").write_text(text([*table[:2], ["my notes"], *table[2:]], delimiter, decimal))
+    with pytest.raises(ValueError, match="one row of names"):
+        read_recording("a.csv")
+
+
+def test_an_emgworks_file_with_rearranged_columns_is_refused():
+    rows = [["1", str(i / 100), "2", str(i / 1000)] for i in range(20)]
+    Path("a.csv").write_text(text([["ACC 1", "X[s]", "EMG 1", "X[s]"], *rows], ",", "."))
+    with pytest.raises(ValueError, match="cannot be matched with their times"):
+        read_recording("a.csv")
 
 
 @pytest.mark.parametrize("timed", [False, True])

@@ -22,7 +22,7 @@ _OPENBCI_ACCELEROMETER_COLUMNS = 3
 
 
 def is_emgworks(head: Sequence[str]) -> bool:
-    return any(map(_EMGWORKS_TIME.match, head))
+    return any(_EMGWORKS_TIME.match(x) or len(_EMGWORKS_TIME.findall(x)) > 1 for x in head)
 
 
 def is_discover(head: Sequence[str]) -> bool:
@@ -37,7 +37,12 @@ def is_openbci(head: Sequence[str]) -> bool:
 
 def emgworks_table(file: TextFile, head: Sequence[str]) -> Table:
     """A `Label:` line per channel, then a time column before each channel."""
-    at = next(i for i, line in enumerate(head) if _EMGWORKS_TIME.match(line))
+    at = next((i for i, line in enumerate(head) if _EMGWORKS_TIME.match(line)), None)
+    if at is None:
+        raise ReadError(
+            f"{file.path} looks like an EMGworks export, but does not start with an X[s] column, "
+            "so its channels cannot be matched with their times: export it again"
+        )
     dialect = _dialect(file, head[at], head[at + 1 :])
     about = {m["name"].casefold(): m for m in map(_EMGWORKS_LABEL.match, head[:at]) if m}
     names = _trimmed(dialect.split(head[at]))

@@ -147,6 +147,11 @@ def _block(file: TextFile, title: str, first: int, end: int, notes: list[str]) -
     stated = above[0][0].replace(",", ".") if above else ""
     if not Dialect().is_number(stated) or not 0 < float(stated) < np.inf:
         raise ReadError(f"{file.path}, line {first + 1}: expected the rate of the {title} block")
+    if len(above) > 2:
+        raise ReadError(
+            f"{file.path}: the {title} block has {len(above) - 1} rows between its rate and "
+            "'Frame,Sub Frame', where Nexus writes one row of names: remove the others"
+        )
     parts = dialect.split(lines[at])
     while not parts[-1]:
         parts.pop()
