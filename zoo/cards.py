@@ -104,7 +104,7 @@ def checkpoint_card(config: dict[str, Any]) -> str:
         f"# {card.get('name') or config['architecture']}",
         *notes(card),
         markdown_table(["", ""], [list(row) for row in facts(config).items()]),
-        "Open it with `zoo.load` from myozoo. Scores follow the protocols of `myozoo benchmark`.",
+        "Open it with `zoo.load` from myozoo, whose manual gives the method behind each score.",
         LIMITS,
     ]
     return "\n\n".join(parts) + "\n"
