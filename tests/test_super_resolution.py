@@ -81,11 +81,12 @@ def test_the_output_is_the_filtered_ring_on_the_inputs_clock(upsampler, ring):
     np.testing.assert_array_equal(out.times, recording.emg.times)
     np.testing.assert_array_equal(upsampler.predict(recording).emg.data, out.data)
     sos = dsp.butter(4, [20, 450], "bandpass", fs=1000, output="sos")
-    true = dsp.sosfilt(sos, recording.emg.data, axis=0)
+    # The model's filter starts as if the first sample had always been there.
+    true = dsp.sosfilt(sos, recording.emg.data - recording.emg.data[0], axis=0)
     error = np.mean((out.data - true) ** 2)
     assert error < 0.5 * np.mean((out.data[1:] - true[:-1]) ** 2)  # a sample late is far worse
     psnr = zoo.evaluate(upsampler, recording).headline["emg"]["psnr"]
-    assert psnr == pytest.approx(10 * np.log10(np.ptp(true) ** 2 / error), abs=0.05)
+    assert psnr == pytest.approx(10 * np.log10(np.ptp(true) ** 2 / error), abs=0.001)
 
 
 def test_a_faster_device_is_scored_at_the_models_rate(upsampler):

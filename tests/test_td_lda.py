@@ -57,6 +57,7 @@ def test_filters_remove_drift_and_hum_and_keep_the_rest(rate_hz, mains_hz):
 
 
 @pytest.mark.parametrize(("channels", "rate_hz"), [(3, 200), (16, 2000)])
+@pytest.mark.filterwarnings("ignore:emg channel 1")
 def test_any_device_is_decoded_even_with_a_dead_channel(channels, rate_hz):
     splits = raw_wearer(channels=channels + 1, rate_hz=rate_hz).splits
     for recording in splits.train + splits.test:
