@@ -17,7 +17,7 @@ from datamodules.footage import Footage
 from datamodules.simulation.fusion import SimulatedFusionDataModule
 from datamodules.simulation.speckle import IMAGE_BOX
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*weights are simulated")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(weights are simulated|mains hum)")
 
 
 @pytest.fixture
@@ -176,4 +176,6 @@ def test_anova_equals_paired_t_tests(example):
     # By hand: methods' squares 12 on 2 degrees of freedom, residuals 4 on 2.
     test = stats.repeated_measures_anova([[0, 1, 5], [4, 3, 5]])["method"]
     assert (test.statistic, test.df) == (pytest.approx(3), (2, 2))
+    # With three values, W is half the squared range over the sum of squares.
+    assert stats.shapiro_wilk([0, 1, 5]).statistic == pytest.approx(12.5 / 14)
     assert str(stats.shapiro_wilk([1, 2])) == "not testable"
