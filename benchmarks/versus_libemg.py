@@ -44,7 +44,8 @@ def turn(contender: Contender, data: Any) -> dict[str, float]:
     start = time.thread_time()
     labels = predict(signal)
     whole_s = time.thread_time() - start
-    push, streamed, seconds = open_stream(), [], []
+    push, seconds = open_stream(), []
+    streamed: list[Any] = []
     for chunk in signal[:STREAMED_SAMPLES].reshape(-1, HOP, signal.shape[1]):
         start = time.thread_time()
         decided = push(chunk)
@@ -117,11 +118,11 @@ def prepare(person: int) -> tuple[Contender, dict[str, Any]]:
     }
 
     def predict(x: np.ndarray) -> np.ndarray:
-        return model.predict(Recording(emg=Signal(x, RATE_HZ))).gesture.data
+        return model.predict(Recording(emg=Signal(x, RATE_HZ))).signals["gesture"].data
 
     def open_stream() -> Decode:
         stream = model.stream()
-        return lambda chunk: stream.push(emg=chunk).gesture.data
+        return lambda chunk: stream.push(emg=chunk).signals["gesture"].data
 
     return (predict, open_stream), data
 

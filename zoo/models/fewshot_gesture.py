@@ -62,6 +62,7 @@ class FewshotGesture(EpisodicModel):
     default_spec = Spec({"emg": InputSpec([10], 1000)}, {"gesture": OutputSpec([0, 1])})
     batch_size = 512
     finetune_steps = 30
+    head: Fitted  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -195,8 +196,9 @@ class FewshotGesture(EpisodicModel):
         parts = [wearer.support(most) for wearer in self._wearers]
         covariances, gestures, stretches, holds_s = zip(*parts, strict=True)
         stretches = tuple(x * len(parts) + i for i, x in enumerate(stretches))
-        joined = map(torch.cat, (covariances, gestures, stretches))
-        self.store_head(Support(*joined, sum(holds_s)))
+        self.store_head(
+            Support(torch.cat(covariances), torch.cat(gestures), torch.cat(stretches), sum(holds_s))
+        )
         summary = {name: torch.empty(0) for name in SKETCH}
         if len(self._wearers) == 1:
             some = self._wearers[0].support(SKETCHED_WINDOWS)

@@ -64,7 +64,7 @@ class Episodes(Dataset):
 
     def __getitem__(self, index: int) -> tuple[Support, Tensor, Tensor]:
         rng = np.random.default_rng(int(torch.randint(2**31, ())))
-        wearer = self.wearers[rng.integers(len(self.wearers))]
+        wearer = self.wearers[int(rng.integers(len(self.wearers)))]
         gestures = rng.permutation(list(wearer.holds))
         if len(gestures) > 3 and rng.random() < FEWER_GESTURES:
             gestures = gestures[: rng.integers(3, len(gestures))]
@@ -104,7 +104,7 @@ def _rewire(covariances: list[Tensor], rng: np.random.Generator) -> list[Tensor]
     """Now and then, the same windows from a sparser ring or from one with a dead electrode."""
     channels, chance = covariances[0].shape[-1], rng.random()
     if chance < DEAD_ELECTRODE:
-        alive = torch.arange(channels) != rng.integers(channels)
+        alive = torch.arange(channels) != int(rng.integers(channels))
         return [x * (alive[:, None] & alive) for x in covariances]
     if chance > 1 - FEWER_ELECTRODES and channels > FEWEST_ELECTRODES:
         count = rng.integers(FEWEST_ELECTRODES, channels)

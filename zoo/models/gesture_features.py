@@ -37,9 +37,8 @@ def ring_tables(channels: int, bands: int) -> dict[str, np.ndarray]:
     pair[first, second, range(count)] = pair[second, first, range(count)] = 1
 
     def on_both_sides(row: int, column: int) -> np.ndarray:
-        return sum(
-            pair[(own + way * row) % channels, (own + way * column) % channels] for way in (1, -1)
-        )
+        ahead = pair[(own + row) % channels, (own + column) % channels]
+        return ahead + pair[own - row, own - column]
 
     level = np.tile(same / channels, (channels, 1))
     # Per band: an electrode's power, its neighbours', its two nearest couplings, the ring's power.

@@ -101,7 +101,7 @@ class _Solve(torch.autograd.Function):
         return solution
 
     @staticmethod
-    def backward(context: Array, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:  # type: ignore[override]
+    def backward(context: Array, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         spread, factor, solution = context.saved_tensors
         right = torch.cholesky_solve(gradient, factor)
         both = spread @ right @ solution.T + spread @ solution @ right.T

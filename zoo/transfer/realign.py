@@ -144,9 +144,15 @@ def _best_turn(expected: Tensor, seen: Tensor, floor: Tensor) -> Turn:
         for mirrored, blended, step in product((False, True), (False, True), steps)
         if step % STEPS_PER_ELECTRODE or not blended
     ]
-    misfits = {t: _without_effort(seen - t.apply(expected, floor)).square().mean() for t in turns}
-    best = min(turns, key=lambda turn: misfits[turn].item())
-    rival = min(misfits[turn].item() for turn in turns if turn.differs_from(best, channels))
+    # One gesture's pattern can be close to its own mirror image, and armbands are seldom put on
+    # the other way round. So a mirrored ring has to fit clearly better.
+    handicap = {False: 1, True: 1 + 1 / len(seen)}
+    misfits = {}
+    for turn in turns:
+        left = _without_effort(seen - turn.apply(expected, floor))
+        misfits[turn] = handicap[turn.mirrored] * left.square().mean().item()
+    best = min(turns, key=misfits.__getitem__)
+    rival = min(misfits[turn] for turn in turns if turn.differs_from(best, channels))
     if rival < CLEAR_RATIO * misfits[best]:
         warnings.warn(
             "these gestures do not show clearly how the armband has turned: check their labels, "
