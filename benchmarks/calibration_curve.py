@@ -19,7 +19,7 @@ from datamodules import Recording
 from datamodules.catalog import open_dataset
 from datamodules.checks import SignalWarning
 from zoo.models.base import ZooModel
-from zoo.models.frames import Frames
+from zoo.models.parts.frames import Frames
 from zoo.protocols import PROTOCOLS
 
 HOLD_S = 5

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import zoo
 from zoo import cards, checkpoint, registry
-from zoo.cli.tables import metric_title, number
 from zoo.protocols import PROTOCOLS
+from zoo.report.numbers import metric_title, number
 
 ROOT = Path(__file__).parents[1]
 SCORES = ROOT / "benchmarks/scores.json"

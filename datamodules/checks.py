@@ -13,6 +13,7 @@ from datamodules.messages import listing
 from datamodules.quality import ChannelQuality, measure
 from datamodules.readers.names import printable
 from datamodules.recording import FIELDS, Label, Recording, Signal
+from datamodules.selection import in_order
 
 if TYPE_CHECKING:
     from datamodules.readers.reading import Reading
@@ -226,7 +227,7 @@ def _seconds_per_gesture(recordings: Sequence[Recording]) -> dict[Label, float]:
             spans = [(label, recording.duration) for label in recording.labels]
         for label, length in spans:
             seconds[label] = seconds.get(label, 0) + length
-    return dict(sorted(seconds.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+    return dict(sorted(seconds.items(), key=lambda item: in_order(item[0])))
 
 
 def _class_faults(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import interpolate, ndimage
 
+from datamodules.gaps import runs
 from datamodules.messages import listing, unknown
 from datamodules.recording import Signal
 
@@ -94,20 +95,15 @@ def _flexion(axis: np.ndarray, base: np.ndarray, joint: np.ndarray, tip: np.ndar
     return np.degrees(np.arctan2(sine, cosine))
 
 
-def runs(mask: np.ndarray) -> list[slice]:
-    """Each stretch where a 1-D mask is true."""
-    return [found[0] for found in ndimage.find_objects(ndimage.label(mask)[0])]
-
-
 def fill_gaps(x: np.ndarray, longest: int) -> np.ndarray:
     """Rows with NaN, interpolated where at most `longest` lie between two known ones."""
     known = np.isfinite(x).all(1)
     filled = np.where(known[:, None], x, np.nan)
-    gaps = [g for g in runs(~known) if g.start and g.stop < len(x) and g.stop - g.start <= longest]
+    gaps = [(a, b) for a, b in runs(~known) if a and b < len(x) and b - a <= longest]
     if gaps:
         curve = interpolate.PchipInterpolator(np.flatnonzero(known), x[known])
-        for gap in gaps:
-            filled[gap] = curve(np.arange(gap.start, gap.stop))
+        for first, end in gaps:
+            filled[first:end] = curve(np.arange(first, end))
     return filled
 
 

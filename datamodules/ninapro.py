@@ -13,6 +13,7 @@ from datamodules.catalog import data_root
 from datamodules.messages import listing, unknown
 from datamodules.ninapro_files import NinaproFile, find_files
 from datamodules.recording import Recording, Signal
+from datamodules.selection import require_apart, require_present
 from datamodules.splits import by_person, join_shuffled
 
 GLOVE_22 = (
@@ -126,19 +127,14 @@ class NinaproDataModule(RecordingDataModule):
             "test": test_repetitions,
         }
         self.held_out = dict.fromkeys(val_people, "val") | dict.fromkeys(test_people, "test")
-        for kind, groups in [
-            ("repetition", self.repetitions.values()),
-            ("person", (val_people, test_people)),
-        ]:
-            chosen = [item for group in groups for item in set(group or ())]
-            if twice := {item for item in chosen if chosen.count(item) > 1}:
-                raise ValueError(f"{kind} {listing(sorted(twice))} is in two splits")
+        require_apart("repetition", *self.repetitions.values())
+        require_apart("person", val_people, test_people)
 
     def load(self) -> Splits:
         trials = self._read_trials()
         asked = [n for group in self.repetitions.values() for n in group or ()]
-        _require("repetition", asked, {trial.repetition for trial in trials})
-        _require("movement", self.movements, {n for t in trials for n in t.labels} - {0})
+        require_present("repetition", asked, {trial.repetition for trial in trials})
+        require_present("movement", self.movements, {n for t in trials for n in t.labels} - {0})
         parts: dict[str | None, list[Recording]] = {"train": [], "val": [], "test": [], None: []}
         for trial in trials:
             parts[self._split_of(trial)].append(trial)
@@ -164,9 +160,9 @@ class NinaproDataModule(RecordingDataModule):
                 "and put them there (zips need no unpacking), or set MYOZOO_DATA"
             )
         people = [*self.people, *self.held_out] if self.people else None
-        _require("person", people or list(self.held_out), {file.person for file in files})
+        require_present("person", people or list(self.held_out), {file.person for file in files})
         files = [file for file in files if people is None or file.person in people]
-        _require("exercise", self.exercises, {file.exercise for file in files})
+        require_present("exercise", self.exercises, {file.exercise for file in files})
         files = [file for file in files if not self.exercises or file.exercise in self.exercises]
         trials: list[Recording] = []
         gloveless = []
@@ -245,14 +241,6 @@ class NinaproDB4DataModule(NinaproDataModule):
 
     def __init__(self, root: str | Path | None = None, **options: Any) -> None:
         super().__init__(root, database=4, **options)
-
-
-def _require(kind: str, asked: Sequence[int] | None, present: set) -> None:
-    if missing := set(asked or ()) - present:
-        raise ValueError(
-            f"{kind} {listing(sorted(missing, key=str))} not found; "
-            f"present: {listing(sorted(present))}"
-        )
 
 
 def _select(

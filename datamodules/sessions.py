@@ -9,8 +9,9 @@ import numpy as np
 
 from datamodules.base import RecordingDataModule, Splits
 from datamodules.catalog import data_root
-from datamodules.messages import listing, unknown
+from datamodules.messages import unknown
 from datamodules.recording import Label, Recording, Signal
+from datamodules.selection import as_list, require_apart, require_present
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,12 @@ class SessionDataModule(RecordingDataModule):
     ) -> None:
         super().__init__(batch_size=batch_size)
         self.root = Path(root).expanduser() if root else data_root() / self.folder
-        self.people = _as_list("people", people)
-        self.train_repetitions = _as_list("train_repetitions", train_repetitions)
-        self.val_repetitions = _as_list("val_repetitions", val_repetitions)
-        self.train_sessions = _as_list("train_sessions", train_sessions) or [self.sessions[0]]
-        self.test_sessions = _as_list("test_sessions", test_sessions)
-        self.channels = _as_list("channels", channels) or list(range(1, self.electrodes + 1))
+        self.people = as_list("people", people)
+        self.train_repetitions = as_list("train_repetitions", train_repetitions)
+        self.val_repetitions = as_list("val_repetitions", val_repetitions)
+        self.train_sessions = as_list("train_sessions", train_sessions) or [self.sessions[0]]
+        self.test_sessions = as_list("test_sessions", test_sessions)
+        self.channels = as_list("channels", channels) or list(range(1, self.electrodes + 1))
         for channel in self.channels:
             if channel not in range(1, self.electrodes + 1):
                 raise unknown("channel", channel, [f"1-{self.electrodes}"])
@@ -81,12 +82,8 @@ class SessionDataModule(RecordingDataModule):
         for person in self.people:
             if person in self.dropped:
                 raise ValueError(f"person {person} is left out: {self.dropped[person]}")
-        for kind, twice in [
-            ("repetition", set(self.train_repetitions) & set(self.val_repetitions)),
-            ("session", set(self.train_sessions) & set(self.test_sessions)),
-        ]:
-            if twice:
-                raise ValueError(f"{kind} {listing(sorted(twice))} is in two splits")
+        require_apart("repetition", self.train_repetitions, self.val_repetitions)
+        require_apart("session", self.train_sessions, self.test_sessions)
 
     def find_files(self) -> list[SessionFile]:
         """Every file under `root` that has a place in the authors' layout."""
@@ -109,9 +106,11 @@ class SessionDataModule(RecordingDataModule):
 
     def load(self) -> Splits:
         files = self._chosen_files()
-        _require("session", self.train_sessions + self.test_sessions, {f.session for f in files})
+        require_present(
+            "session", self.train_sessions + self.test_sessions, {f.session for f in files}
+        )
         training = {f.repetition for f in files if f.session in self.train_sessions}
-        _require("repetition", [*self.train_repetitions, *self.val_repetitions], training)
+        require_present("repetition", [*self.train_repetitions, *self.val_repetitions], training)
         splits = Splits()
         for file in files:
             if file.session not in self.train_sessions:
@@ -130,7 +129,7 @@ class SessionDataModule(RecordingDataModule):
                 f"no {self.source.name} files in {self.root}: "
                 f"run myozoo download {self.folder}, or set MYOZOO_DATA"
             )
-        _require("person", self.people, {file.person for file in files})
+        require_present("person", self.people, {file.person for file in files})
         places: dict[tuple, SessionFile] = {}
         for file in files:
             if not self.people or file.person in self.people:
@@ -141,17 +140,3 @@ class SessionDataModule(RecordingDataModule):
                         "point root at one copy of the data"
                     )
         return [places[place] for place in sorted(places)]
-
-
-def _as_list(name: str, values: Sequence | None) -> list:
-    if isinstance(values, int | str):
-        raise ValueError(f"{name} must be a list, such as [{values!r}]")
-    return [] if values is None else list(values)
-
-
-def _require(kind: str, asked: Sequence[Label], present: set) -> None:
-    if missing := set(asked) - present:
-        raise ValueError(
-            f"{kind} {listing(sorted(missing, key=str))} not found; "
-            f"present: {listing(sorted(present))}"
-        )

@@ -50,7 +50,7 @@ def myozoo(capsys):
         assert bool(status) == fails, err
         if fails:
             assert "Traceback" not in err
-            return err.splitlines()[-1]
+            return err.rstrip().splitlines()[-1]
         return json.loads(out) if "--json" in arguments else out
 
     return run

@@ -157,13 +157,15 @@ def test_a_whole_session_with_labels_and_an_unnamed_angle():
         assert_is_pair(UltraProDataModule("data").recordings)
 
 
-def test_doubt_lists_the_files_and_drafts_a_manifest_that_works_once_filled_in():
+def test_doubt_lists_the_files_and_drafts_a_manifest_that_works_once_filled_in(myozoo):
     Path("data").mkdir()
     imu = np.hstack([0 * joined("wrist"), joined("wrist")])
     scipy.io.savemat("data/S7.mat", {"rf": joined("amode"), "imu": imu})
     with pytest.raises(ValueError, match=r"S7.mat:rf \(20, 8, 1000\)") as error:
         UltraProDataModule("data").load()
     manifest, text = Path("data/manifest.yaml"), str(error.value).partition("\n\n")[2]
+    last_line = myozoo("check", "--dataset", "ultrapro", "--root", "data", fails=True)
+    assert last_line == text.splitlines()[-1]  # the command keeps the draft's lines
     manifest.write_text(text)
     with pytest.raises(ValueError, match="still says FILL_IN"):
         UltraProDataModule("data").load()

@@ -17,10 +17,10 @@ import zoo
 from datamodules import Recording, Signal
 from datamodules.simulation.amode import SimulatedAmodeDataModule
 from zoo.models.amode_svm import LinearSvm
-from zoo.models.frames import Frames
-from zoo.models.gaussian_process import GaussianProcess
-from zoo.models.qda import Qda
-from zoo.models.subclasses import SubclassClassifier, best_thresholds, divide
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.gaussian_process import GaussianProcess
+from zoo.models.parts.qda import Qda
+from zoo.models.parts.subclasses import SubclassClassifier, best_thresholds, divide
 
 
 @pytest.fixture(scope="module")

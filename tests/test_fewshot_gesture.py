@@ -14,8 +14,8 @@ from support import needs_data, plain_trainer, small_wearer
 import zoo
 from datamodules import MyoDataModule, Recording, RecordingDataModule, Signal
 from zoo.frontends.covariance import BandCovariances
-from zoo.models.gesture_features import fit_whitening, ring_tables, tangent
-from zoo.models.gesture_head import Discriminant, logits
+from zoo.models.parts.gesture_features import fit_whitening, ring_tables, tangent
+from zoo.models.parts.gesture_head import Discriminant, logits
 from zoo.transfer.realign import realign
 
 GESTURES = ("rest", "point", "wave", "grab", "flick")

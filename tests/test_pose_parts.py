@@ -9,11 +9,11 @@ from sklearn import kernel_ridge
 from support import small_wearer
 
 import zoo
-from zoo.models.frames import Frames
-from zoo.models.pose_episodes import NO_REPETITION, Episodes, Wearer
-from zoo.models.pose_kernel import KernelRidge, cluster_means
-from zoo.models.pose_layers import interleaved
-from zoo.models.splice import kept_per_frame, splice
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.pose_episodes import NO_REPETITION, Episodes, Wearer
+from zoo.models.parts.pose_kernel import KernelRidge, cluster_means
+from zoo.models.parts.pose_layers import interleaved
+from zoo.models.parts.splice import kept_per_frame, splice
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from support import REPOSITORY, needs_data, raw_wearer, small_wearer
 import zoo
 from datamodules import FlexEmgDataModule, Recording
 from zoo.metrics.signals import Psnr
-from zoo.models.ring_layers import SrResNet, shuffled_order
+from zoo.models.parts.ring_layers import SrResNet, shuffled_order
 
 KEPT = [0, 4, 8, 12]
 SMALL = {"sr_width": 4, "sr_blocks": 1}

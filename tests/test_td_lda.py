@@ -11,7 +11,7 @@ from support import needs_data, raw_wearer, small_wearer
 import zoo
 from zoo.frontends.mains import cleaning
 from zoo.frontends.time_domain import TimeDomain
-from zoo.models.lda import Lda
+from zoo.models.parts.lda import Lda
 from zoo.protocols import PROTOCOLS, runner
 
 

@@ -17,7 +17,7 @@ from zoo.metrics.gestures import gesture_metrics
 from zoo.metrics.regression import regression_metrics
 from zoo.metrics.signals import Psnr
 from zoo.models.base import ZooModel
-from zoo.models.frames import labelled, matching_columns
+from zoo.models.parts.frames import labelled, matching_columns
 from zoo.spec import OutputSpec, plain
 
 Data = Recording | Sequence[Recording] | RecordingDataModule
@@ -73,7 +73,7 @@ def evaluate(model: ZooModel, data: Data, **options: Any) -> Evaluation:
     outputs, one that no recording holds is left out. `options` go to `predict`.
     """
     recordings = as_recordings(data, "test")
-    usable = [r for r in recordings if r.duration + 1e-9 >= model.first_decision_s(r)]
+    usable = list(filter(model.long_enough, recordings))
     pairs = [(r, model.predict(r, **options)) for r in usable or recordings]
     outputs = model.spec.outputs
     scored = {

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import safetensors.torch
 
@@ -27,3 +28,8 @@ def load(name: str | Path) -> ZooModel:
     if cards.is_simulated(model.spec.card):
         warnings.warn(f"{name}: {cards.SIMULATED}", stacklevel=2)
     return model.eval()
+
+
+def load_or_create(name: str, **arguments: Any) -> ZooModel:
+    """An architecture's name gives an untrained model with these arguments; any other loads."""
+    return registry.create(name, **arguments) if name in registry.ARCHITECTURES else load(name)

@@ -21,10 +21,8 @@ class Architecture:
 
 
 ARCHITECTURES = {
-    "fewshot_pose": Architecture("FewshotPose", "Recommended for angles: meta-trained on people"),
-    "fewshot_gesture": Architecture(
-        "FewshotGesture", "Recommended for gestures: meta-trained on people"
-    ),
+    "fewshot_pose": Architecture("FewshotPose", "Recommended for angles: kernel ridge and LSTM"),
+    "fewshot_gesture": Architecture("FewshotGesture", "Recommended for gestures: band covariances"),
     "regularized_lstm": Architecture(
         "RegularizedLstm", "Jameyan: two LSTM layers on RMS sEMG, for angles or movements"
     ),

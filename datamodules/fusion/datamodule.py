@@ -10,8 +10,9 @@ from datamodules.catalog import data_root
 from datamodules.fusion.files import LAYOUT, entries, trial_files
 from datamodules.fusion.manifest import MANIFEST, Manifest
 from datamodules.fusion.trials import PersonReader
-from datamodules.messages import listing, unknown
+from datamodules.messages import unknown
 from datamodules.recording import Label, Recording
+from datamodules.selection import as_list, number_or_name, require_apart
 from datamodules.splits import HELD_BACK_SHARE
 
 
@@ -55,10 +56,8 @@ class FusionDataModule(RecordingDataModule):
             )
         lists = {"people": people, "train_sets": train_sets, "test_sets": test_sets}
         for name, value in (lists | {"channels": channels}).items():
-            if isinstance(value, int | str):
-                raise ValueError(f"{name} must be a list: write [{value!r}]")
-        if twice := {*map(_label, train_sets or ())} & {*map(_label, test_sets or ())}:
-            raise ValueError(f"set {listing(twice)} is in two splits")
+            as_list(name, value)
+        require_apart("set", *(map(number_or_name, sets or ()) for sets in (train_sets, test_sets)))
         self.root = Path(root).expanduser() if root else data_root() / "fusion"
         self.train_sets, self.test_sets = train_sets, test_sets
         self.val_share, self.train_share = val_share, train_share
@@ -145,14 +144,10 @@ def _sets(person: Path) -> list[Path]:
     return [folder for folder in entries(person) if folder.is_dir() and trial_files(folder)]
 
 
-def _label(name: Label) -> Label:
-    return int(name) if str(name).isdecimal() else name
-
-
 def _by_label(folders: list[Path]) -> dict[Label, Path]:
     found: dict[Label, Path] = {}
     for folder in folders:
-        if (other := found.setdefault(_label(folder.name), folder)) != folder:
+        if (other := found.setdefault(number_or_name(folder.name), folder)) != folder:
             raise ValueError(f"{other} and {folder} have the same number: rename one")
     return found
 
@@ -161,6 +156,6 @@ def _chosen(
     kind: str, present: dict[Label, Path], wanted: Sequence[Label] | dict[Label, Path]
 ) -> dict[Label, Path]:
     for name in wanted:
-        if _label(name) not in present:
+        if number_or_name(name) not in present:
             raise unknown(kind, name, present)
-    return {_label(name): present[_label(name)] for name in wanted}
+    return {number_or_name(name): present[number_or_name(name)] for name in wanted}

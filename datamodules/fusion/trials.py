@@ -11,7 +11,7 @@ import numpy as np
 from datamodules.footage import Box, Footage, cut, moving_region
 from datamodules.fusion.files import LAYOUT, Stream, read_streams, trial_files
 from datamodules.fusion.manifest import MANIFEST, Manifest
-from datamodules.markers import runs
+from datamodules.gaps import runs
 from datamodules.messages import listing
 from datamodules.recording import Recording
 
@@ -115,7 +115,7 @@ def _without_gaps(recording: Recording, path: Path) -> list[Recording]:
     known = np.isfinite(angles.data)
     if known.all():
         return [recording]
-    edges = angles.start + np.array([[r.start, r.stop] for r in runs(known.all(1))]) / angles.rate
+    edges = angles.start + runs(known.all(1)) / angles.rate
     pieces = [recording.crop(a, b) for a, b in edges if b - a >= SHORTEST_PIECE_S]
     names = np.array(angles.names or range(1, angles.channels + 1))
     gaps = f"{path} has gaps too long to fill (`max_gap_s`) in {listing(names[~known.all(0)])}"

@@ -13,15 +13,11 @@ import numpy as np
 from datamodules.messages import listing, unknown
 from datamodules.readers.arrays import load_arrays
 from datamodules.readers.reading import SIMULATED_MARK
-from datamodules.recording import Label
+from datamodules.selection import number_or_name
 from datamodules.ultrapro.manifest import IDENTITY, SIGNALS, Entry
 
 SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".txt", ".csv", ".tsv", ".dat")
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
-
-
-def label(text: str) -> Label:
-    return int(text) if text.isdecimal() else text
 
 
 class Folder:
@@ -92,7 +88,7 @@ class Folder:
             )
         for found in (match.groupdict() for match in matches):
             values: dict[str, Any] = {name: _fill(getattr(entry, name), found) for name in SIGNALS}
-            values |= {name: label(text) for name, text in found.items()}
+            values |= {name: number_or_name(text) for name, text in found.items()}
             yield replace(entry, **values)
 
 

@@ -9,6 +9,7 @@ from datamodules.base import RecordingDataModule, Source, Splits
 from datamodules.catalog import data_root
 from datamodules.messages import listing
 from datamodules.recording import Label, Recording
+from datamodules.selection import in_order
 from datamodules.ultrapro.assemble import assemble
 from datamodules.ultrapro.folder import Folder
 from datamodules.ultrapro.manifest import MANIFEST, Entry, Manifest, read_manifest
@@ -87,7 +88,7 @@ class UltraProDataModule(RecordingDataModule):
         for entry in self._entries(Folder(self.root)):
             found.setdefault(_numbered(entry.person), set()).add(_numbered(entry.session))
         return {
-            person: sorted(found[person], key=_in_order) for person in sorted(found, key=_in_order)
+            person: sorted(found[person], key=in_order) for person in sorted(found, key=in_order)
         }
 
     @cached_property
@@ -166,15 +167,11 @@ def _numbered(value: Label | None) -> Label:
     return 1 if value is None else value
 
 
-def _in_order(value: Label) -> tuple[bool, Label]:
-    return isinstance(value, str), value
-
-
 def _chosen(items: list, key: str, wanted: list[Label] | None) -> list:
     if wanted is None:
         return items
     present = {_numbered(getattr(item, key)) for item in items}
     if missing := [value for value in wanted if value not in present]:
-        found = listing(sorted(present, key=_in_order))
+        found = listing(sorted(present, key=in_order))
         raise ValueError(f"there is no {key} {listing(missing)}; found: {found}")
     return [item for item in items if _numbered(getattr(item, key)) in wanted]

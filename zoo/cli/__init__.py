@@ -60,8 +60,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     return parser.parse_args(argv or [chosen])
 
 
-def _one_line(kind: str, message: object) -> None:
-    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+def _tell(kind: str, message: object) -> None:
+    """A message with a blank line ends in text for the user to copy, and keeps its layout."""
+    text = str(message)
+    print(f"{kind}:", text if "\n\n" in text else " ".join(text.split()), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -74,18 +76,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),
             warnings.catch_warnings(),
         ):
-            warnings.showwarning = lambda message, *_, **__: _one_line("warning", message)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
             result: Any = args.run(args)
         if as_json:
             print(json.dumps(result, indent=1, default=str))
     except KeyboardInterrupt:
-        _one_line("error", "interrupted")
+        _tell("error", "interrupted")
         return 130
     except BrokenPipeError:
         return 141
     except (ValueError, OSError, ImportError) as error:
         if os.environ.get("MYOZOO_DEBUG"):
             raise
-        _one_line("error", error)
+        _tell("error", error)
         return 1
     return 0

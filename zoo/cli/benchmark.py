@@ -4,9 +4,11 @@ import argparse
 from typing import Any
 
 from datamodules.messages import unknown
+from datamodules.selection import number_or_name
 from zoo.cli import options
-from zoo.cli.tables import metric_title, number, print_table
+from zoo.cli.tables import print_table
 from zoo.protocols import PROTOCOLS
+from zoo.report.numbers import metric_title, number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="unadapted, default, scratch or strategies; default: unadapted, every one, scratch",
     )
     parser.add_argument(
-        "--people", nargs="+", type=options.person_id, help="default: the evaluation people"
+        "--people", nargs="+", type=number_or_name, help="default: the evaluation people"
     )
     parser.add_argument("--seed", type=int, default=0)
     options.add_json(parser)

@@ -4,7 +4,6 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import zoo
 from datamodules.recording import Recording
 from zoo.cli import options, sources
 from zoo.cli.tables import print_table
@@ -46,11 +45,12 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 def _matches(name: str | None, recordings: list[Recording], quality: "Quality") -> list["Match"]:
     from datamodules.checks import Finding
     from datamodules.messages import listing
+    from zoo.loading import load_or_create
     from zoo.matching import match, pretrained_matches
 
     if not name:
         return pretrained_matches(recordings)
-    model = zoo.create(name) if name in zoo.list_models() else zoo.load(name)
+    model = load_or_create(name)
     found = match(name, model, recordings)
     if found.fits == "no":
         quality.findings.append(Finding("error", "model", f"{name} does not fit: {found.reason}"))

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from datamodules.catalog import open_dataset
+from datamodules.selection import number_or_name
 from zoo import checkpoint
-from zoo.cli import finetune, options, reporting
+from zoo.cli import finetune, reporting
 
 DEFAULT_MODEL = "fewshot_pose.db1"
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dataset", choices=["ninapro-db1"], help="use a real person; default: a simulated one"
     )
-    parser.add_argument("--person", type=options.person_id, default=3, help="default: 3")
+    parser.add_argument("--person", type=number_or_name, default=3, help="default: 3")
     parser.add_argument("--output", "-o", type=Path, help="also save the model to this folder")
     parser.add_argument("--overwrite", action="store_true", help="replace a model saved there")
     finetune.add_tuning(parser)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from datamodules.messages import listing
 from datamodules.recording import INPUTS
-from zoo.cli.options import person_id as number_or_name
+from datamodules.selection import number_or_name
 
 if TYPE_CHECKING:
     from zoo.live import Limits, LslSource

@@ -56,10 +56,11 @@ def tune(
     """Fine-tune, save if asked to, and score on held-back data and on any test split."""
     from datamodules.checks import check_timing
     from datamodules.splits import by_person
+    from zoo.loading import load_or_create
     from zoo.transfer.finetune import calibrate, settings
     from zoo.transfer.freeze import describe
 
-    model = zoo.create(args.model) if args.model in zoo.list_models() else zoo.load(args.model)
+    model = load_or_create(args.model)
     if len(people := by_person(data.splits.train)) > 1:
         raise ValueError(f"the data holds {len(people)} people: choose the wearer with --person")
     for finding in (timing := check_timing(readings)):

@@ -40,7 +40,3 @@ def logger(args: argparse.Namespace, name: str) -> AbstractContextManager:
     from zoo.tracking import open_logger
 
     return open_logger(args.logger, args.runs, name, args.project, args.offline)
-
-
-def person_id(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     for reading in readings:
         for note in reading.gap_notes():
             warnings.warn(f"{reading.path}: {note}", stacklevel=1)
-    usable = [r for r in recordings if r.duration + 1e-9 >= model.first_decision_s(r)]
+    usable = list(filter(model.long_enough, recordings))
     if usable and len(usable) < len(recordings):
         warnings.warn(
             f"{len(recordings) - len(usable)} parts are too short for a decision", stacklevel=1

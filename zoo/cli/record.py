@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from datamodules.selection import number_or_name
 from zoo.cli import devices, options
 
 
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", "-o", type=Path, default=Path("calibration"), help="default: calibration"
     )
-    parser.add_argument("--person", type=options.person_id, help="the wearer, noted in each file")
+    parser.add_argument("--person", type=number_or_name, help="the wearer, noted in each file")
     group = parser.add_argument_group("cues")
     group.add_argument("--repetitions", type=int, default=3, metavar="N", help="default: 3")
     for option, name, default, text in (

@@ -11,7 +11,7 @@ from datamodules.catalog import DATASETS, open_dataset
 from datamodules.messages import listing
 from datamodules.readers.options import LABEL_SOURCES, NAMES, ReadOptions
 from datamodules.recording import Recording
-from zoo.cli.options import person_id
+from datamodules.selection import number_or_name
 
 if TYPE_CHECKING:
     from datamodules.base import RecordingDataModule
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="any other DataModule argument, such as 'channels=[1,2,3]'",
     )
     group = parser.add_argument_group("part of the data")
-    group.add_argument("--person", type=person_id, help="whose recordings")
+    group.add_argument("--person", type=number_or_name, help="whose recordings")
     group.add_argument(
         "--repetitions", type=int, nargs="+", metavar="N", help="those that calibrate, from 1"
     )

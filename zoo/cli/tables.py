@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_TITLES = {"r2": "R\u00b2", "rmse": "RMSE", "nrmse": "nRMSE", "macro_f1": "macro F1"}
-_PERCENT = ("accuracy", "balanced_accuracy", "macro_f1")
+from zoo.report.numbers import metric_title, number
+
 _PIPED_WIDTH = 160
 
 
@@ -25,16 +25,6 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
         console.width = _PIPED_WIDTH
     console.print(Text(f"\n{title}", style="bold"))
     console.print(table)
-
-
-def metric_title(metric: str) -> str:
-    return _TITLES.get(metric, metric.replace("_", " ")) + " %" * (metric in _PERCENT)
-
-
-def number(metric: str, value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{100 * value:.1f}" if metric in _PERCENT else f"{value:.3f}"
 
 
 def print_scores(title: str, rows: Mapping[str, Mapping[str, Any]]) -> None:

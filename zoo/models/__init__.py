@@ -1,1 +1,1 @@
-"""One LightningModule per file, named as in the registry."""
+"""One architecture per file, named as in the registry, beside the bases that they extend."""

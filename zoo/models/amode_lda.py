@@ -12,8 +12,8 @@ from typing import Any
 from torch import Tensor
 
 from zoo.frontends.amode import EchoFilter
-from zoo.models.amode_classifier import AmodeClassifier
-from zoo.models.lda import Lda, Shrinkage
+from zoo.models.parts.amode_classifier import AmodeClassifier
+from zoo.models.parts.lda import Lda, Shrinkage
 
 
 class AmodeLda(AmodeClassifier):

@@ -13,8 +13,8 @@ from sklearn.svm import SVC
 from torch import Tensor
 
 from zoo.frontends.amode import EchoFilter
-from zoo.models.amode_classifier import AmodeClassifier
-from zoo.models.layers import Fitted
+from zoo.models.parts.amode_classifier import AmodeClassifier
+from zoo.models.parts.layers import Fitted
 
 # A gesture that wins all its votes gets about 98%, and two that tie share it.
 LOGITS_PER_VOTE = 4.0

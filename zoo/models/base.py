@@ -20,8 +20,8 @@ from zoo.frontends.framer import blocks
 from zoo.frontends.intake import shape_mismatch
 from zoo.metrics import headline_metrics
 from zoo.models.decoder import DecoderModule
-from zoo.models.frames import Batch, Frames, Sequences, Tensors, labelled, target_values
-from zoo.models.layers import Head
+from zoo.models.parts.frames import Batch, Frames, Sequences, Tensors, labelled, target_values
+from zoo.models.parts.layers import Head
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 SHORTEST_CALIBRATION_S = 1.0
@@ -259,7 +259,10 @@ class ZooModel(DecoderModule):
         self.eval()
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor | None:
-        loss = self.loss(self(batch[0])[0], batch[1])
+        return self.logged(self.loss(self(batch[0])[0], batch[1]))
+
+    def logged(self, loss: Tensor) -> Tensor:
+        """A training step's loss, once it is logged and known to be finite."""
         if not loss.isfinite():
             raise ValueError("training diverged to a NaN loss: lower the learning rate")
         self.log("train/loss", loss, prog_bar=True)

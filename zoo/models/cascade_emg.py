@@ -1,4 +1,4 @@
-"""Chen's cascade CNN-LSTM on sEMG alone. `cascade.py` has the layers and departures.
+"""Chen's cascade CNN-LSTM on sEMG alone. `parts/cascade.py` has the layers and departures.
 
 Raw sEMG is band-passed to 20-450 Hz, rectified and low-passed at 6 Hz; an envelope is taken as
 it is. Each 100 ms window (96 samples at 960 Hz, every 16) becomes its FFT magnitudes, scaled
@@ -8,7 +8,7 @@ fold weak activity onto strong in the magnitudes, so it is left out.
 
 from typing import Any, Literal
 
-from zoo.models.cascade import Cascade
+from zoo.models.parts.cascade import Cascade
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 

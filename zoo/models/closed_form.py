@@ -7,7 +7,7 @@ from torch.utils.data import DataLoader
 
 from datamodules.recording import Recording
 from zoo.models.base import ZooModel
-from zoo.models.frames import Batch, Frames, Tensors
+from zoo.models.parts.frames import Batch, Frames, Tensors
 from zoo.spec import InputSpec, Spec
 
 

@@ -14,8 +14,8 @@ from zoo.frontends.covariance import LogCovariance
 from zoo.frontends.emg import band_pass, samples
 from zoo.frontends.stages import Chain, Parallel, Stage, Windows
 from zoo.models.closed_form import ClosedFormModel
-from zoo.models.frames import Tensors
-from zoo.models.lda import Lda, Shrinkage
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.lda import Lda, Shrinkage
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 _BAND_ORDER = 2

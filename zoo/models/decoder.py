@@ -20,8 +20,8 @@ from zoo import checkpoint
 from zoo.frontends.framer import Framer, Lane, blocks
 from zoo.frontends.intake import Check, conversion
 from zoo.frontends.stages import Chain, Stage
-from zoo.models.frames import Tensors
-from zoo.models.layers import Scaler
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Scaler
 from zoo.spec import InputSpec, Spec, plain
 from zoo.stream import Decoder, Stream, join_decisions
 
@@ -210,6 +210,9 @@ class DecoderModule(LightningModule):
         return (
             framer.first_time + 1 / framer.leader.rate_hz - min(s.start for s in signals.values())
         )
+
+    def long_enough(self, recording: Recording) -> bool:
+        return recording.duration + 1e-9 >= self.first_decision_s(recording)
 
     def too_short(self, recording: Recording) -> str:
         shortest_s = min(signal.duration for signal in self.input_signals(recording).values())

@@ -17,9 +17,9 @@ from zoo.frontends.emg import EMG_BAND_HZ, samples
 from zoo.frontends.mains import cleaning
 from zoo.frontends.stages import Chain, Stage, Windows
 from zoo.models.base import ZooModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Head, Scaler
-from zoo.models.ring_layers import GestureCnn
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Head, Scaler
+from zoo.models.parts.ring_layers import GestureCnn
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 

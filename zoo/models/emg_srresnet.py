@@ -19,9 +19,9 @@ import torch
 from datamodules.recording import Recording
 from zoo.frontends.stages import Stage
 from zoo.models.emg_gesture_cnn import clean
-from zoo.models.frames import Frames, Tensors
-from zoo.models.ring_layers import SCALE
-from zoo.models.super_resolution import SuperResolutionModel
+from zoo.models.parts.frames import Frames, Tensors
+from zoo.models.parts.ring_layers import SCALE
+from zoo.models.parts.super_resolution import SuperResolutionModel
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 

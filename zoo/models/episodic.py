@@ -63,10 +63,7 @@ class EpisodicModel(ZooModel):
         self._head_is_stale = True
         with torch.autocast(self.device.type, enabled=False):  # solving needs full precision
             loss = self.episode_loss(batch)
-        if not loss.isfinite():
-            raise ValueError("training diverged to a NaN loss: lower the learning rate")
-        self.log("train/loss", loss, prog_bar=True)
-        return loss
+        return self.logged(loss)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         nn.utils.clip_grad_norm_(self.parameters(), 0.3)

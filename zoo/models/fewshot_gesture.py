@@ -20,9 +20,9 @@ from datamodules.splits import by_person
 from zoo.frontends.covariance import BandCovariances
 from zoo.frontends.stages import Chain, Stage, Windows
 from zoo.models.episodic import EpisodicModel
-from zoo.models.frames import Frames, Tensors
-from zoo.models.gesture_episodes import FEWEST_ELECTRODES, Episodes, Support, Wearer
-from zoo.models.gesture_features import (
+from zoo.models.parts.frames import Frames, Tensors
+from zoo.models.parts.gesture_episodes import FEWEST_ELECTRODES, Episodes, Support, Wearer
+from zoo.models.parts.gesture_features import (
     Array,
     Arrays,
     RingEncoder,
@@ -32,9 +32,9 @@ from zoo.models.gesture_features import (
     ring_tables,
     tangent,
 )
-from zoo.models.gesture_head import DISCRIMINANT, Discriminant, logits
-from zoo.models.gesture_sketch import SKETCH, SKETCHED_WINDOWS, sketch
-from zoo.models.layers import Fitted
+from zoo.models.parts.gesture_head import DISCRIMINANT, Discriminant, logits
+from zoo.models.parts.gesture_sketch import SKETCH, SKETCHED_WINDOWS, sketch
+from zoo.models.parts.layers import Fitted
 from zoo.spec import InputSpec, OutputSpec, Spec
 from zoo.stream import Decoder
 

@@ -16,11 +16,11 @@ from datamodules.recording import Recording
 from zoo.frontends.emg import multiscale_envelopes
 from zoo.frontends.stages import Stage
 from zoo.models.episodic import EpisodicModel
-from zoo.models.frames import Frames, Tensors
-from zoo.models.layers import Fitted, Scaler
-from zoo.models.pose_episodes import NO_REPETITION, Episodes, Wearer
-from zoo.models.pose_kernel import FIT, KernelRidge, cluster_means
-from zoo.models.pose_layers import (
+from zoo.models.parts.frames import Frames, Tensors
+from zoo.models.parts.layers import Fitted, Scaler
+from zoo.models.parts.pose_episodes import NO_REPETITION, Episodes, Wearer
+from zoo.models.parts.pose_kernel import FIT, KernelRidge, cluster_means
+from zoo.models.parts.pose_layers import (
     ElectrodeEncoder,
     JointRefiner,
     State,
@@ -28,7 +28,7 @@ from zoo.models.pose_layers import (
     log_activity,
     pose_profile,
 )
-from zoo.models.splice import Series, kept_per_frame, splice, with_positions
+from zoo.models.parts.splice import Series, kept_per_frame, splice, with_positions
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 TIME_CONSTANTS_MS = (25, 60, 150, 350, 800, 2000)

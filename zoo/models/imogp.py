@@ -13,9 +13,9 @@ import torch
 from torch import nn
 
 from zoo.frontends.amode import EchoFilter
-from zoo.models.echogenicity import EchogenicityModel
-from zoo.models.frames import Tensors
-from zoo.models.gaussian_process import GaussianProcess, evenly
+from zoo.models.parts.echogenicity import EchogenicityModel
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.gaussian_process import GaussianProcess, evenly
 
 # A gesture's regressed score is its probability, once it is at least this.
 LOWEST_SCORE = 1e-3

@@ -16,9 +16,9 @@ import torch
 from torch import Tensor, nn
 
 from zoo.frontends.amode import EchoFilter
-from zoo.models.amode_base import YANG_2022, AmodeModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Head, Scaler
+from zoo.models.parts.amode_base import YANG_2022, AmodeModel
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Head, Scaler
 
 KERNEL, POOL = 5, 3
 

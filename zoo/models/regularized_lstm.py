@@ -16,8 +16,8 @@ from datamodules.recording import Recording
 from zoo.frontends.emg import band_pass, samples
 from zoo.frontends.stages import Chain, Rms, Stage, Windows
 from zoo.models.base import ZooModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Head, Scaler
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Head, Scaler
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 LOG_FLOOR = 0.02

@@ -19,10 +19,10 @@ from torch import Tensor
 from datamodules.messages import unknown
 from datamodules.recording import Recording, Signal
 from zoo.frontends.amode import EchoFilter
-from zoo.models.echogenicity import EchogenicityModel
-from zoo.models.frames import Frames, Tensors
-from zoo.models.layers import Fitted
-from zoo.models.subclasses import (
+from zoo.models.parts.echogenicity import EchogenicityModel
+from zoo.models.parts.frames import Frames, Tensors
+from zoo.models.parts.layers import Fitted
+from zoo.models.parts.subclasses import (
     SubclassClassifier,
     best_thresholds,
     cluster_centres,

@@ -17,10 +17,10 @@ from torch import Tensor, nn
 from datamodules.recording import Recording
 from zoo.frontends.stages import Stage
 from zoo.models.emg_gesture_cnn import clean_windows, jitter
-from zoo.models.frames import Batch, Frames, Tensors, labelled
-from zoo.models.layers import Head
-from zoo.models.ring_layers import GestureCnn
-from zoo.models.super_resolution import SuperResolutionModel
+from zoo.models.parts.frames import Batch, Frames, Tensors, labelled
+from zoo.models.parts.layers import Head
+from zoo.models.parts.ring_layers import GestureCnn
+from zoo.models.parts.super_resolution import SuperResolutionModel
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 
@@ -82,8 +82,5 @@ class SrGesture(SuperResolutionModel):
         ring = self._upsample(features["emg"])
         error = nn.functional.mse_loss(ring, targets["emg"])
         outputs = self._classify(ring.detach() if self.trains("cnn") else ring)
-        loss = self.loss(outputs, targets) + error
-        if not loss.isfinite():
-            raise ValueError("training diverged to a NaN loss: lower the learning rate")
-        self.log_dict({"train/loss": loss, "train/emg_mse": error}, prog_bar=True)
-        return loss
+        self.log("train/emg_mse", error, prog_bar=True)
+        return self.logged(self.loss(outputs, targets) + error)

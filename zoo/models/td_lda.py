@@ -14,9 +14,9 @@ from zoo.frontends.mains import cleaning
 from zoo.frontends.stages import Chain, Stage
 from zoo.frontends.time_domain import TimeDomain
 from zoo.models.closed_form import ClosedFormModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Scaler
-from zoo.models.lda import Lda, Shrinkage
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Scaler
+from zoo.models.parts.lda import Lda, Shrinkage
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 

@@ -11,6 +11,7 @@ from datamodules.checks import SignalWarning
 from datamodules.messages import listing
 from datamodules.recording import Label, Recording
 from zoo.console import track
+from zoo.loading import load_or_create
 from zoo.models.base import ZooModel
 from zoo.protocols.protocol import Protocol
 from zoo.transfer.freeze import strategies_of
@@ -38,10 +39,7 @@ def run_protocol(
     tagged = [name for name in zoo.list_pretrained() if name.endswith(f".{protocol.tag}")]
     rows = []
     for name in models or [*tagged, *protocol.baselines]:
-        if name in zoo.list_models():
-            model = zoo.create(name, **protocol.arguments.get(name, {}))
-        else:
-            model = zoo.load(name)
+        model = load_or_create(name, **protocol.arguments.get(name, {}))
         _refuse_seen_people(name, model, first.source.name, list(data))
         if fault := _broken_rule(protocol, model, first.splits.train):
             if models:

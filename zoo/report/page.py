@@ -10,9 +10,9 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from zoo.cli.tables import metric_title, number
 from zoo.report import quality
 from zoo.report.content import BASELINE, Report, confused
+from zoo.report.numbers import metric_title, number
 
 _DPI = 110
 

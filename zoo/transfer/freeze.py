@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from datamodules.messages import listing
 from zoo.models.base import ZooModel
-from zoo.models.layers import Fitted
+from zoo.models.parts.layers import Fitted
 
 Strategy = str | Sequence[str]
 

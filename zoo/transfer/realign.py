@@ -18,10 +18,10 @@ from datamodules.splits import by_person
 from zoo.evaluation import Data, as_recordings
 from zoo.models.base import ZooModel
 from zoo.models.fewshot_gesture import FewshotGesture
-from zoo.models.frames import Frames
-from zoo.models.gesture_features import noise_floor, safe_log, spectral
-from zoo.models.gesture_head import group_means
-from zoo.models.gesture_sketch import SKETCH, draw
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.gesture_features import noise_floor, safe_log, spectral
+from zoo.models.parts.gesture_head import group_means
+from zoo.models.parts.gesture_sketch import SKETCH, draw
 
 SHORTEST_HOLD_S = 0.5
 STEPS_PER_ELECTRODE = 4
@@ -144,13 +144,8 @@ def _best_turn(expected: Tensor, seen: Tensor, floor: Tensor) -> Turn:
         for mirrored, blended, step in product((False, True), (False, True), steps)
         if step % STEPS_PER_ELECTRODE or not blended
     ]
-    # One gesture's pattern can be close to its own mirror image, and armbands are seldom put on
-    # the other way round. So a mirrored ring has to fit clearly better.
-    handicap = {False: 1, True: 1 + 1 / len(seen)}
-    misfits = {}
-    for turn in turns:
-        left = _without_effort(seen - turn.apply(expected, floor))
-        misfits[turn] = handicap[turn.mirrored] * left.square().mean().item()
+    left = {turn: _without_effort(seen - turn.apply(expected, floor)) for turn in turns}
+    misfits = {turn: change.square().mean().item() for turn, change in left.items()}
     best = min(turns, key=misfits.__getitem__)
     rival = min(misfits[turn] for turn in turns if turn.differs_from(best, channels))
     if rival < CLEAR_RATIO * misfits[best]:

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from zoo.models.layers import Fitted
+from zoo.models.parts.layers import Fitted
 
 # Of the mean variance: a class with fewer examples than features still has a density.
 SMALLEST_VARIANCE = 1e-6

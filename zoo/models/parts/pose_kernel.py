@@ -5,7 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from zoo.models.frames import Tensors
+from zoo.models.parts.distances import squared_distances
+from zoo.models.parts.frames import Tensors
 
 # What `KernelRidge.fit` returns.
 FIT = ("center", "whitening", "samples", "lengths", "weights", "poses")
@@ -13,12 +14,6 @@ FIT = ("center", "whitening", "samples", "lengths", "weights", "poses")
 _CUSP = 1e-3
 SMALLEST_CLUSTER = 10
 _CLUSTER_PASSES = 5
-
-
-def squared_distances(a: Tensor, b: Tensor, b_lengths: Tensor | None = None) -> Tensor:
-    """Between the rows of `(..., features)` and of `(samples, features)`."""
-    b_lengths = b.square().sum(-1) if b_lengths is None else b_lengths
-    return ((-2 * a) @ b.T + b_lengths + a.square().sum(-1, keepdim=True)).clamp(min=0)
 
 
 class _Solve(torch.autograd.Function):

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
-from zoo.models.frames import Tensors
+from zoo.models.parts.frames import Tensors
 
 # In units of the wearer's RMS activity: below this, differences in an envelope count for little.
 LOG_FLOOR = 0.04

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from zoo.models.frames import Frames
+from zoo.models.parts.frames import Frames
 
 # Envelopes `(time, scales, channels)` and angles `(time, joints)`.
 Series = tuple[Tensor, Tensor]

@@ -12,9 +12,9 @@ from zoo.frontends import bmode
 from zoo.frontends.bmode_cache import CachedCorrelations
 from zoo.frontends.framer import Framer
 from zoo.frontends.stages import Chain, Stage
-from zoo.models.cascade import Cascade
-from zoo.models.frames import Frames
-from zoo.models.layers import Scaler
+from zoo.models.parts.cascade import Cascade
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.layers import Scaler
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 BMODE = InputSpec([bmode.IMAGE_SIZE] * 2, 60)

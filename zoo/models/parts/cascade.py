@@ -24,9 +24,9 @@ from datamodules.recording import Recording
 from zoo.frontends.emg import low_pass, rectified, samples
 from zoo.frontends.stages import Chain, Spectrum, Stage, Windows
 from zoo.models.base import ZooModel
-from zoo.models.cascade_layers import SLOPE, Downsampling, Upsampling
-from zoo.models.frames import Tensors
-from zoo.models.layers import Head, Scaler
+from zoo.models.parts.cascade_layers import SLOPE, Downsampling, Upsampling
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Head, Scaler
 from zoo.stream import Stream
 
 ENVELOPE_HZ, OUTPUT_HZ = 6, 2

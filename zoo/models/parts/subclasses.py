@@ -8,9 +8,9 @@ import torch
 from sklearn.cluster import KMeans
 from torch import Tensor, nn
 
-from zoo.models.layers import Fitted
-from zoo.models.lda import Lda
-from zoo.models.qda import Qda
+from zoo.models.parts.layers import Fitted
+from zoo.models.parts.lda import Lda
+from zoo.models.parts.qda import Qda
 
 # Pairs of thresholds, those nearest to even thirds first, so that these win a tie.
 THRESHOLD_GRID = sorted(

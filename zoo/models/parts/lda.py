@@ -7,7 +7,7 @@ import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from torch import Tensor
 
-from zoo.models.layers import Fitted
+from zoo.models.parts.layers import Fitted
 
 Shrinkage = float | Literal["auto"]
 

@@ -9,9 +9,9 @@ from datamodules.recording import Recording
 from zoo.frontends.emg import multiscale_envelopes
 from zoo.frontends.stages import Stage
 from zoo.models.closed_form import ClosedFormModel
-from zoo.models.frames import Frames
-from zoo.models.layers import Scaler
-from zoo.models.splice import kept_per_frame, recordings_in, splice, with_positions
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.layers import Scaler
+from zoo.models.parts.splice import kept_per_frame, recordings_in, splice, with_positions
 from zoo.spec import InputSpec, OutputSpec, Spec, default_names
 
 TIME_CONSTANTS_MS = (40, 120, 350, 1000)

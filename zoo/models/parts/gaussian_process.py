@@ -12,7 +12,8 @@ import torch
 from scipy import linalg, optimize
 from torch import Tensor
 
-from zoo.models.layers import Fitted
+from zoo.models.parts.distances import squared_distances
+from zoo.models.parts.layers import Fitted
 
 # Of the outputs' mean variance. It keeps the solve well conditioned on noise-free targets.
 NOISE_FLOOR = 1e-4
@@ -68,11 +69,6 @@ class GaussianProcess(Fitted):
         distances = squared_distances(x.double(), self["samples"].double())
         kernel = torch.exp(distances * (-0.5 / self["length"] ** 2))
         return (kernel @ self["weights"] + self["mean"]).float()
-
-
-def squared_distances(a: Tensor, b: Tensor) -> Tensor:
-    products = (-2 * a) @ b.T
-    return products.add_(a.square().sum(-1, keepdim=True)).add_(b.square().sum(-1)).clamp_(min=0)
 
 
 def evenly(count: int, most: int | None) -> np.ndarray:

@@ -4,10 +4,10 @@ import numpy as np
 from sklearn.decomposition import PCA
 from torch import Tensor
 
-from zoo.models.amode_base import YANG_2022, AmodeModel
 from zoo.models.closed_form import ClosedFormModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Fitted
+from zoo.models.parts.amode_base import YANG_2022, AmodeModel
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Fitted
 
 
 class Pca(Fitted):

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from zoo.models.frames import Tensors
-from zoo.models.gesture_episodes import Support
-from zoo.models.gesture_features import ring_tables, safe_log, spectral
-from zoo.models.gesture_head import group_means
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.gesture_episodes import Support
+from zoo.models.parts.gesture_features import ring_tables, safe_log, spectral
+from zoo.models.parts.gesture_head import group_means
 
 SKETCH = ("colouring", "means", "scatter", "hold_s")
 SKETCHED_WINDOWS = 1500

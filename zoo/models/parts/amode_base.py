@@ -9,8 +9,8 @@ from datamodules.recording import Recording
 from zoo.frontends.amode import TRIMMED_POINTS, Envelope, LogCompress, Segments, pulse_frequency
 from zoo.frontends.stages import Chain, Stage
 from zoo.models.base import ZooModel
-from zoo.models.frames import Frames
-from zoo.models.layers import Fitted
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.layers import Fitted
 from zoo.spec import InputSpec, OutputSpec, Spec
 
 YANG_2018 = Spec(

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
-from zoo.models.frames import Tensors
-from zoo.models.gesture_features import Array, Arrays
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.gesture_features import Array, Arrays
 
 DISCRIMINANT = ("centre", "directions", "lengths", "slack", "scale")
 _USUAL_HOLD_S = 5

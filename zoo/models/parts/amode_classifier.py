@@ -4,10 +4,10 @@ from typing import Any
 
 from torch import Tensor
 
-from zoo.models.amode_base import YANG_2018, AmodeModel
 from zoo.models.closed_form import ClosedFormModel
-from zoo.models.frames import Tensors
-from zoo.models.layers import Fitted, Scaler
+from zoo.models.parts.amode_base import YANG_2018, AmodeModel
+from zoo.models.parts.frames import Tensors
+from zoo.models.parts.layers import Fitted, Scaler
 
 
 class AmodeClassifier(AmodeModel, ClosedFormModel):

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from zoo.models.frames import Frames
-from zoo.models.splice import Series, recordings_in, splice
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.splice import Series, recordings_in, splice
 
 NO_REPETITION = -1
 # Data without repetition numbers is cut into trials, which are dealt into rounds.

@@ -11,9 +11,9 @@ from datamodules.recording import Recording, Signal
 from zoo.frontends.intake import Check, conversion
 from zoo.frontends.stages import Chain
 from zoo.models.base import ZooModel
-from zoo.models.frames import Frames
-from zoo.models.layers import Scaler
-from zoo.models.ring_layers import SCALE, SrResNet
+from zoo.models.parts.frames import Frames
+from zoo.models.parts.layers import Scaler
+from zoo.models.parts.ring_layers import SCALE, SrResNet
 from zoo.spec import InputSpec, Spec
 
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from zoo.models.frames import Frames
+from zoo.models.parts.frames import Frames
 
 EPISODES_PER_EPOCH = 100
 QUERY_WINDOWS, HOLD_WINDOWS, MOST_SUPPORT_WINDOWS = 384, 50, 800
@@ -63,7 +63,9 @@ class Episodes(Dataset):
         return EPISODES_PER_EPOCH
 
     def __getitem__(self, index: int) -> tuple[Support, Tensor, Tensor]:
-        rng = np.random.default_rng(int(torch.randint(2**31, ())))
+        # With the rank, processes that share a seed still draw different episodes.
+        rank = torch.distributed.get_rank() if torch.distributed.is_initialized() else 0
+        rng = np.random.default_rng(int(torch.randint(2**31, ())) + rank)
         wearer = self.wearers[int(rng.integers(len(self.wearers)))]
         gestures = rng.permutation(list(wearer.holds))
         if len(gestures) > 3 and rng.random() < FEWER_GESTURES:

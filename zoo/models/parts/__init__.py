@@ -1,0 +1,1 @@
+"""What the architectures are made of: layers, solvers, batches, and each family's base."""
