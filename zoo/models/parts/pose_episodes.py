@@ -71,7 +71,7 @@ class Episodes(Dataset):
     def __getitem__(self, index: int) -> tuple[Series, Series]:
         # With the index, processes that share a seed still draw different episodes.
         rng = np.random.default_rng([index, int(torch.randint(2**31, ()))])
-        wearer = self.wearers[rng.integers(len(self.wearers))]
+        wearer = self.wearers[int(rng.integers(len(self.wearers)))]
         chosen = self._calibration_rounds(wearer, rng)
         others = [i for i in range(len(wearer.rounds)) if i not in chosen]
         x, y = self._series(wearer, chosen, rng)

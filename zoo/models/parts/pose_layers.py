@@ -27,7 +27,7 @@ def electrode_profile(envelopes: Tensor) -> Tensor:
 def _small(layer: nn.Linear, factor: float = 0.1) -> nn.Linear:
     with torch.no_grad():
         for parameter in layer.parameters():
-            parameter *= factor
+            parameter.mul_(factor)
     return layer
 
 
