@@ -10,6 +10,5 @@ from datamodules import SimulatedEmgDataModule
 data = SimulatedEmgDataModule(seed=0, movements=4)
 
 model = zoo.freeze(zoo.load("cascade_emg.db1"), train="upsampling")
-print("Before, simulated:", zoo.evaluate(model, data).headline)
 lightning.Trainer(max_steps=30, logger=CSVLogger("runs"), log_every_n_steps=5).fit(model, data)
 print("After, simulated:", zoo.evaluate(model, data).headline)

@@ -13,8 +13,8 @@ from comparisons import mean_and_sd, one_way_anova
 
 import zoo
 from datamodules import UltraProDataModule
+from datamodules.selection import number_or_name
 from datamodules.ultrapro.module import steady
-from zoo.cli.options import person_id
 from zoo.cli.tables import print_table
 from zoo.metrics.online import online_metrics
 from zoo.studies.yang2018 import Folds, channel_study, cross_validate, segment_study
@@ -37,12 +37,12 @@ def parse(arguments):
     add = parser.add_argument
     add("root", help="a folder that UltraProDataModule reads")
     add("--manifest", help="one kept outside the folder")
-    add("--people", type=person_id, nargs="+", help="default: everyone")
+    add("--people", type=number_or_name, nargs="+", help="default: everyone")
     add("--parts", choices=PARTS, nargs="+", default=PARTS)
     add("--split", choices=["trial", "random"], default="trial", help="the paper's is random")
     add("--repeats", type=int, default=10, help="of the five folds")
     add("--study-repeats", type=int, default=1, help="likewise, for channels and segments")
-    add("--rest", type=person_id, default="RS", help="the label of rest")
+    add("--rest", type=number_or_name, default="RS", help="the label of rest")
     return parser.parse_args(arguments)
 
 

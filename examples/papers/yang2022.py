@@ -13,9 +13,9 @@ from comparisons import compare, mean_and_sd
 
 import zoo
 from datamodules import UltraProDataModule
+from datamodules.selection import number_or_name
 from datamodules.splits import gestures_in
 from datamodules.ultrapro.module import ULTRAPRO
-from zoo.cli.options import person_id
 from zoo.cli.tables import print_table
 from zoo.console import track
 from zoo.studies.yang2022 import LOSS_WEIGHTS, search_loss_weight, without, worst_gestures
@@ -61,8 +61,8 @@ def parse(arguments):
     add = parser.add_argument
     add("root", nargs="?", help="default: the UltraPro download")
     add("--manifest", help="one kept outside the folder")
-    add("--people", type=person_id, nargs="+", help="default: everyone")
-    add("--sessions", type=person_id, nargs="+", help="default: all")
+    add("--people", type=number_or_name, nargs="+", help="default: everyone")
+    add("--sessions", type=number_or_name, nargs="+", help="default: all")
     add("--parts", choices=PARTS, nargs="+", default=PARTS)
     add("--steps", type=int, help="of each CNN; default: the model's own")
     add("--weights", type=float, nargs="+", default=LOSS_WEIGHTS, help="the grid of loss weights")
