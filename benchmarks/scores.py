@@ -108,8 +108,8 @@ def generated(scores: dict) -> Iterator[tuple[Path, str]]:
 
 def main() -> None:
     scores = json.loads(SCORES.read_text())
-    for path in sys.argv[1:]:
-        rounded = json.loads(Path(path).read_text(), parse_float=lambda x: round(float(x), 5))
+    for name in sys.argv[1:]:
+        rounded = json.loads(Path(name).read_text(), parse_float=lambda x: round(float(x), 5))
         scores = merge(scores, rounded)
     SCORES.write_text(json.dumps(scores, indent=1) + "\n")
     for path, text in generated(scores):
