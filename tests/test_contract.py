@@ -65,6 +65,16 @@ def test_predictions_are_finite_and_timed_within_the_recording(fitted):
         np.testing.assert_allclose(fitted.expected.probabilities.data.sum(1), 1, atol=1e-4)
 
 
+def test_a_plain_trainer_also_tests_and_predicts(fitted):
+    model, data = copy.deepcopy(fitted.model), RecordingDataModule(test=[fitted.recording])
+    (scores,) = plain_trainer().test(model, data, verbose=False)
+    assert np.isfinite(scores["test/loss"])
+    batch = plain_trainer().predict(model, data)[0]
+    assert {n: y.shape[-1] for n, y in batch.items()} == {
+        n: len(spec.names) for n, spec in model.spec.outputs.items()
+    }
+
+
 def test_save_and_load(fitted):
     fitted.model.save_pretrained("saved")
     loaded = zoo.load("saved")

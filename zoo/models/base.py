@@ -211,7 +211,9 @@ class ZooModel(DecoderModule):
             Frames(self.normalise(p.features), self.normalise(p.targets), p.person)
             for p in self.frames_by_person(recordings)
         ]
-        return DataLoader(self.dataset(people, train), batch_size or self.batch_size, shuffle=train)
+        return DataLoader(
+            self.dataset(people, train), batch_size=batch_size or self.batch_size, shuffle=train
+        )
 
     # Freezing
 
@@ -290,7 +292,11 @@ class ZooModel(DecoderModule):
         self._log_metrics("test")
 
     def predict_step(self, batch: Batch, batch_idx: int) -> Tensors:
-        return self(batch[0])[0]
+        """Probabilities, and unfiltered targets in their units. `predict` adds filter and times."""
+        return {
+            name: y.softmax(-1) if name == "gesture" else self.scaler(name).restore(y)
+            for name, y in self(batch[0])[0].items()
+        }
 
     def _score(self, split: str, batch: Batch) -> None:
         outputs, targets = self(batch[0])[0], batch[1]
