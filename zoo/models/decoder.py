@@ -203,6 +203,10 @@ class DecoderModule(LightningModule):
         who = {name: getattr(recording, name) for name in ("person", "session", "repetition")}
         return replace(join_decisions(parts), **who)
 
+    def decision_rate_hz(self, recording: Recording) -> float:
+        """Decisions a second on a recording like this one."""
+        return self.framer(self.input_signals(recording)).rate_hz
+
     def first_decision_s(self, recording: Recording) -> float:
         """How much of a recording the first decision needs."""
         signals = self.input_signals(recording)

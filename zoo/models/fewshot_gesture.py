@@ -166,7 +166,7 @@ class FewshotGesture(EpisodicModel):
 
     def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
         people = super().prepare(recordings)
-        rate_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        rate_hz = self.decision_rate_hz(recordings[0])
         for frames in people:
             noise_floor(frames.features["emg"])  # refuses a flat signal while that is harmless
         self._wearers = [Wearer(frames, rate_hz) for frames in people]

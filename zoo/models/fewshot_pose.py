@@ -131,7 +131,7 @@ class FewshotPose(EpisodicModel):
 
     def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
         people = super().prepare(recordings)
-        self._frame_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        self._frame_hz = self.decision_rate_hz(recordings[0])
         self._wearers = [Wearer.of(frames, self._frame_hz) for frames in people]
         return people
 

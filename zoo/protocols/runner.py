@@ -76,7 +76,7 @@ def _broken_rule(protocol: Protocol, model: ZooModel, calibration: list[Recordin
     """What the model does that the protocol forbids, once it is set up for this device."""
     spec = model.spec_for(calibration).to_dict()
     model = zoo.create(model.architecture, **model.arguments, spec=spec)
-    rate_hz = model.framer(model.input_signals(calibration[0])).rate_hz
+    rate_hz = model.decision_rate_hz(calibration[0])
     if rate_hz < protocol.lowest_rate_hz - 1e-6:
         return f"decides {rate_hz:.3g} times a second, and the least is {protocol.lowest_rate_hz:g}"
     if protocol.window_ms is None:

@@ -125,7 +125,7 @@ def _known_windows(model: FewshotGesture, data: Data) -> tuple[Tensor, Tensor]:
     frames = Frames.join(model.frames_by_person(recordings))
     covariances, gestures = frames.features["emg"], frames.targets["gesture"]
     noise_floor(covariances)  # refuses a flat signal
-    rate_hz = model.framer(model.input_signals(recordings[0])).rate_hz
+    rate_hz = model.decision_rate_hz(recordings[0])
     held_s = gestures.bincount() / rate_hz + model.first_decision_s(recordings[0])
     enough = held_s[gestures] >= SHORTEST_HOLD_S
     if not enough.any():

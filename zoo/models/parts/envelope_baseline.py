@@ -46,7 +46,7 @@ class EnvelopeBaseline(ClosedFormModel):
     def frames_by_person(self, recordings: Sequence[Recording]) -> list[Frames]:
         """The averages run on from one recording into the next, as they do in use."""
         people = super().frames_by_person(recordings)
-        frame_hz = self.framer(self.input_signals(recordings[0])).rate_hz
+        frame_hz = self.decision_rate_hz(recordings[0])
         keep = kept_per_frame(TIME_CONSTANTS_MS, frame_hz)
         for frames in people:
             envelopes, angles = frames.features["emg"], frames.targets["angles"]
