@@ -24,7 +24,8 @@ def open_logger(
         return
     import wandb
 
-    offline = offline or os.environ.get("WANDB_MODE") in ("offline", "disabled")
+    # "dryrun" is the older word for offline, which an offline WandbLogger writes back here.
+    offline = offline or os.environ.get("WANDB_MODE") in ("offline", "dryrun", "disabled")
     if not offline and not wandb.login(prompt=False):
         raise ValueError(
             "wandb has no API key: run `wandb login`, set WANDB_API_KEY, or pass --offline"
