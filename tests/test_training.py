@@ -1,6 +1,7 @@
 """`myozoo train`: recipes, several processes, and resuming after a kill."""
 
 import csv
+import json
 import os
 import socket
 import subprocess
@@ -104,8 +105,9 @@ def test_two_processes_share_the_data_and_one_writes():
         assert zoo.load("runs/tiny/model").predict(small_wearer().splits.test[0]).angles
 
 
+# Each process writes a file of its own: on a shared stdout their lines would interleave.
 REDUCED = """
-import sys, lightning, zoo
+import json, pathlib, sys, lightning, zoo
 from datamodules import RecordingDataModule, SimulatedEmgDataModule
 
 trials = SimulatedEmgDataModule(movements=4, repetitions=1, trial_s=4.14).splits.train
@@ -113,11 +115,11 @@ for trial in trials:
     trial.angles.unit = None
 trainer = lightning.Trainer(accelerator="cpu", devices=2, logger=False, enable_progress_bar=False)
 (scores,) = trainer.validate(zoo.load(sys.argv[1]), RecordingDataModule(val=trials), verbose=False)
-print("score", scores["val/angles_r"])
 try:
     trainer.fit(zoo.create("envelope_ridge"), RecordingDataModule(trials))
 except ValueError as error:
-    print(error)
+    outcome = {"r": scores["val/angles_r"], "refusal": str(error)}
+    pathlib.Path(f"rank-{trainer.global_rank}.json").write_text(json.dumps(outcome))
 """
 
 
@@ -142,6 +144,7 @@ def test_under_torchrun_metrics_are_reduced_and_closed_form_models_refuse():
     for trial in trials:
         trial.angles.unit = None
     (alone,) = plain_trainer().validate(zoo.load(name), RecordingDataModule(val=trials))
-    scores = [float(part[:8]) for part in done.stdout.split("score")[1:]]
-    assert scores == pytest.approx([alone["val/angles_r"]] * 2, abs=1e-4)
-    assert done.stdout.count("use one device") == 2
+    for rank in range(2):
+        outcome = json.loads(Path(f"rank-{rank}.json").read_text())
+        assert outcome["r"] == pytest.approx(alone["val/angles_r"], abs=1e-4)
+        assert "use one device" in outcome["refusal"]
