@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +10,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 import platformdirs
+
+from datamodules.writing import replacing
 
 
 def cache_root() -> Path:
@@ -25,14 +26,10 @@ def cached(key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
     with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile), path.open("rb") as file:
         return np.load(file)["values"]
     values = compute()
-    partial = path.with_name(f"partial-{uuid.uuid4().hex}.npz")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(partial, values=values)
-        partial.replace(path)
+        with replacing(path) as output:
+            np.savez(output, values=values)
     except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
         warnings.warn(
             f"features are not cached in {path.parent} ({error.strerror}): "
             "set MYOZOO_CACHE to a folder that can be written",

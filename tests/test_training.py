@@ -3,10 +3,10 @@
 import csv
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -65,20 +65,36 @@ def test_training_is_seeded_and_marks_simulated_weights(myozoo):
     assert "size" in myozoo("train", "--config", "recipe.yaml", "--model.size", 3, fails=True)
 
 
+# Dies halfway through writing its third checkpoint.
+KILLED = """
+import io, os, signal, sys, torch
+from zoo.cli import main
+
+def save(checkpoint, file, whole=torch.save):
+    whole(checkpoint, content := io.BytesIO())
+    if checkpoint["global_step"] == 15:
+        file.write(content.getvalue()[:1000])
+        file.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+    file.write(content.getvalue())
+
+torch.save = save
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_run_resumes_from_its_last_checkpoint(myozoo):
-    write_recipe(150, hidden_size=4)
-    with subprocess.Popen([*COMMAND, "--checkpoint_every", "5"]) as process:
-        while not list(Path().glob("runs/tiny/resume-*.ckpt")):
-            assert process.poll() is None
-            time.sleep(0.005)
-        process.kill()
+    write_recipe(30, hidden_size=4)
+    arguments = ["train", "--config", "recipe.yaml", "--checkpoint_every", "5"]
+    assert subprocess.run([sys.executable, "-c", KILLED, *arguments]).returncode == -signal.SIGKILL
+    assert [path.stat().st_size for path in Path("runs/tiny").glob(".*.partial")] == [1000]
     (last,) = Path().glob("runs/tiny/resume-*.ckpt")
-    reached = torch.load(last, weights_only=True)["global_step"]
+    assert torch.load(last, weights_only=True)["global_step"] == 10
     assert not Path("runs/tiny/model").exists()
     myozoo("train", "--config", "recipe.yaml")
-    steps = logged_steps(1)
-    assert 5 <= reached < 150
-    assert (len(steps), Path("runs/tiny/model/config.json").exists()) == (150 - reached, True)
+    assert len(logged_steps(1)) == 20
+    assert Path("runs/tiny/model/config.json").exists()
     assert not last.exists()
 
 

@@ -2,16 +2,15 @@
 
 import hashlib
 import json
-import os
 from pathlib import Path
 from typing import Any
 
+from datamodules.writing import OVERWRITE_ADVICE, PARTIAL_PREFIX, replacing
 from zoo.cards import checkpoint_card
 
 FORMAT_VERSION = 1
 CONFIG, WEIGHTS, CARD = "config.json", "model.safetensors", "README.md"
 _KEYS = ("architecture", "arguments", "inputs", "outputs", "card", "weights_sha256")
-_PENDING = ".pending"
 
 
 def read_config(folder: Path) -> dict[str, Any]:
@@ -56,8 +55,7 @@ def check_destination(folder: Path, overwrite: bool) -> None:
     taken = [name for name in (CONFIG, WEIGHTS, CARD) if (folder / name).exists()]
     if taken and not overwrite:
         raise FileExistsError(
-            f"{folder} already holds {taken[0]}: choose another folder, "
-            "or pass --overwrite (overwrite=True in Python)"
+            f"{folder} already holds {taken[0]}: choose another folder, {OVERWRITE_ADVICE}"
         )
     if taken and not (CONFIG in taken and b'"format_version"' in (folder / CONFIG).read_bytes()):
         raise FileExistsError(
@@ -73,14 +71,14 @@ def write(folder: Path, config: dict[str, Any], weights: bytes, overwrite: bool)
     under their pending name.
     """
     check_destination(folder, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
     digest = hashlib.sha256(weights).hexdigest()
     config = {"format_version": FORMAT_VERSION, **config, "weights_sha256": digest}
     pending = _pending_weights(folder, digest)
-    _replace(pending, weights)
+    with replacing(pending) as file:
+        file.write(weights)
     write_config(folder, config)
     pending.replace(folder / WEIGHTS)
-    for leftover in folder.glob(f".myozoo-*{_PENDING}"):
+    for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
         leftover.unlink()
 
 
@@ -92,17 +90,9 @@ def text_files(config: dict[str, Any]) -> dict[str, bytes]:
 
 def write_config(folder: Path, config: dict[str, Any]) -> None:
     for name, content in text_files(config).items():
-        _replace(folder / name, content)
+        with replacing(folder / name) as file:
+            file.write(content)
 
 
 def _pending_weights(folder: Path, digest: str) -> Path:
-    return folder / f".myozoo-{str(digest)[:16]}{_PENDING}"
-
-
-def _replace(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".myozoo-partial{_PENDING}")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    return folder / f"{PARTIAL_PREFIX}{str(digest)[:16]}.pending"

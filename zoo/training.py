@@ -5,15 +5,31 @@ from argparse import ArgumentError
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.plugins import TorchCheckpointIO
 
 from datamodules.base import RecordingDataModule
+from datamodules.writing import replacing
 from zoo import checkpoint, tracking
 from zoo.models.base import ZooModel
 from zoo.transfer.fit import quiet_lightning
 
 CHECKPOINT_EVERY_STEPS = 200
+
+
+class WholeCheckpoints(TorchCheckpointIO):
+    """Lightning's own writer goes through the system's temporary folder.
+
+    Where that is another file system, as on most clusters, a kill can truncate the checkpoint.
+    """
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: str | Path, storage_options: Any = None
+    ) -> None:
+        with replacing(Path(path)) as file:
+            torch.save(checkpoint, file)
 
 
 class TrainCLI(LightningCLI):
@@ -46,6 +62,8 @@ class TrainCLI(LightningCLI):
         self.trainer_defaults = {"callbacks": [self.resume]}
         if self.config.trainer.logger is None:
             kwargs["logger"] = False  # `--logger` decides
+        if self.config.trainer.plugins is None:
+            kwargs["plugins"] = WholeCheckpoints()
         return super().instantiate_trainer(**kwargs)
 
 

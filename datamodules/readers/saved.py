@@ -1,7 +1,6 @@
 """myozoo's own format: a NumPy `.npz` with one array per signal and a JSON description."""
 
 import json
-import os
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from datamodules.readers.arrays import read_npz
 from datamodules.readers.limits import ReadError, parsing
 from datamodules.recording import FIELDS, Recording, Signal
+from datamodules.writing import refuse_existing, replacing
 
 FORMAT_VERSION = 1
 DESCRIPTION = "myozoo"
@@ -20,14 +20,10 @@ _BLOCK_BYTES = 2**24
 
 
 def save_recording(recording: Recording, path: str | Path, overwrite: bool) -> Path:
-    """Write under another name and rename, so that a kill leaves the old file or the new one."""
     path = Path(path).expanduser()
     if path.suffix.lower() != SUFFIX:
         path = path.with_name(path.name + SUFFIX)
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            f"{path} exists: choose another name, or pass --overwrite (overwrite=True in Python)"
-        )
+    refuse_existing(path, overwrite)
     signals = recording.signals
     description: dict[str, Any] = {"format_version": FORMAT_VERSION}
     description |= {name: getattr(recording, name) for name in _SCALARS if name not in signals}
@@ -37,18 +33,9 @@ def save_recording(recording: Recording, path: str | Path, overwrite: bool) -> P
     }
     arrays = {DESCRIPTION: np.array([json.dumps(description)])}
     arrays |= {name: signal.data for name, signal in signals.items()}
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                for name, data in arrays.items():
-                    _write_array(archive, name, data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, data in arrays.items():
+            _write_array(archive, name, data)
     return path
 
 

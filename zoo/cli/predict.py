@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import zoo
+from datamodules.writing import refuse_existing
 from zoo.cli import options, sources
 
 
@@ -22,8 +23,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from datamodules.checks import check_gaps
     from zoo.report.predictions import write_csv
 
-    if args.output.exists() and not args.overwrite:
-        raise FileExistsError(f"{args.output} exists: choose another name, or pass --overwrite")
+    refuse_existing(args.output, args.overwrite)
     if args.files and not args.repetitions:  # a fault in the targets is no reason to stop here
         args.label, args.angles = args.label or "none", args.angles or "none"
     model = zoo.load(args.model)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import zoo
+from datamodules.writing import refuse_existing
 from zoo.cli import devices, options
 from zoo.cli.tables import print_table
 
@@ -114,8 +115,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.jsonl == "-" and args.json:
         raise ValueError("--json and --jsonl both want standard output: give --jsonl a file")
-    if args.jsonl not in (None, "-") and Path(args.jsonl).exists() and not args.overwrite:
-        raise FileExistsError(f"{args.jsonl} exists: choose another name, or pass --overwrite")
+    if args.jsonl not in (None, "-"):
+        refuse_existing(Path(args.jsonl), args.overwrite)
     if args.publish in [name for _, name in args.lsl]:
         raise ValueError(f"{args.publish!r} is the source's name: publish under another")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from onnx import ModelProto, TensorProto, helper
 
+from datamodules.writing import refuse_existing, replacing
 from zoo import cards
 from zoo.export import features, ultrasound  # noqa: F401  (they register their rules)
 from zoo.export.framing import Framing, accepted
@@ -44,10 +45,7 @@ def export_onnx(
     path = Path(path).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder: name a file, such as {path / 'model.onnx'}")
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            f"{path} exists: choose another name, or pass --overwrite (overwrite=True in Python)"
-        )
+    refuse_existing(path, overwrite)
     try:
         stream = model.stream(rate_hz, unit)
         description = _describe(model, stream.framer, unit, frame_shape)
@@ -55,13 +53,8 @@ def export_onnx(
         verify(content, description, stream)
     except ValueError as error:
         raise ValueError(f"{model.architecture} cannot be exported: {error}") from error
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)
     return description
 
 
