@@ -14,6 +14,7 @@ from support import needs_data, plain_trainer, small_wearer
 import zoo
 from datamodules import MyoDataModule, Recording, RecordingDataModule, Signal
 from zoo.frontends.covariance import BandCovariances
+from zoo.models.parts.gesture_episodes import STEADY, Support
 from zoo.models.parts.gesture_features import fit_whitening, ring_tables, tangent
 from zoo.models.parts.gesture_head import Discriminant, logits
 from zoo.transfer.realign import realign
@@ -91,10 +92,13 @@ def test_the_discriminant_is_a_mahalanobis_distance_with_a_right_gradient():
     x = torch.randn(24, 4).double() + 2 * torch.eye(4)[gestures]
     queries, stretches = torch.randn(5, 4).double(), torch.arange(24) // 4
 
-    def decode(x):
-        return logits(queries, head.solve(x, gestures, stretches, hold_s=5))
+    steady = Support(None, gestures, stretches, torch.full((24,), STEADY), hold_s=5)
 
-    assert torch.autograd.gradcheck(decode, x.clone().requires_grad_())
+    def decode(x, support=steady):
+        return logits(torch, queries, head.solve(x, support))
+
+    with_onsets = steady._replace(phases=torch.arange(24) % 4)
+    assert torch.autograd.gradcheck(lambda x: decode(x, with_onsets), x.clone().requires_grad_())
     h = {name: value.item() for name, value in head.settings.items()}
     means = x.view(3, 8, 4).mean(1).numpy()
     residuals, centre = x.numpy() - means[gestures], means.mean(0)
@@ -109,8 +113,26 @@ def test_the_discriminant_is_a_mahalanobis_distance_with_a_right_gradient():
     for g, mean in enumerate(means):
         own = shared + h["effort"] * np.outer(mean - centre, mean - centre)
         distances[:, g] = [d @ np.linalg.solve(own, d) for d in queries.numpy() - mean]
-    found = (decode(x) / head.solve(x, gestures, stretches, 5)["scale"]).detach().numpy()
+    found = (decode(x) / head.solve(x, steady)["scale"]).detach().numpy()
     np.testing.assert_allclose(np.diff(found), -np.diff(distances), atol=1e-8)
+
+
+@pytest.mark.parametrize(("repeats", "expected"), [(1, 0), (8, 1)])
+def test_an_onset_is_believed_once_several_holds_show_it(repeats, expected):
+    torch.manual_seed(0)
+    rest, held, onset = torch.tensor([[0.0, 0], [4, 0], [1, 1.5]])
+    index = torch.arange(repeats * 2 * 40)
+    gestures, starting = index // 40 % 2, index % 40 < 2
+    x = torch.where(gestures[:, None] == 0, rest, torch.where(starting[:, None], onset, held))
+    x = x + 0.3 * torch.randn_like(x)
+    support = Support(None, gestures, index // 20, torch.where(starting, 0, STEADY), 2 * repeats)
+
+    def decide(support):
+        arrays = Discriminant().solve(x, support)
+        return logits(torch, torch.stack([rest, held, onset]), arrays).argmax(1).tolist()
+
+    assert decide(support) == [0, 1, expected]
+    assert decide(support._replace(phases=torch.full_like(index, STEADY))) == [0, 1, 0]
 
 
 def test_the_numpy_path_equals_forward(mine):

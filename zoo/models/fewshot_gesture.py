@@ -68,7 +68,7 @@ class FewshotGesture(EpisodicModel):
         self,
         window_ms: float = 250,
         hop_ms: float = 50,
-        band_edges: Sequence[float] = (0.04, 0.14, 0.3, 0.6, 0.99),
+        band_edges: Sequence[float] = (0.024, 0.14, 0.28, 0.44, 0.6, 0.8, 0.99),
         hidden_size: int = 24,
         electrode_features: int = 3,
         learning_rate: float = 0.006,
@@ -178,11 +178,11 @@ class FewshotGesture(EpisodicModel):
         self._wearers = []
 
     def _solve(self, support: Support) -> Tensors:
-        covariances, gestures, stretches = (x.to(self.device) for x in support[:3])
+        covariances = support.covariances.to(self.device)
         head = fit_whitening(covariances)
         arrays = self._arrays(head)
         x = encode(torch, tangent(torch, covariances, arrays), arrays)
-        return head | self.discriminant.solve(x, gestures, stretches, support.hold_s)
+        return head | self.discriminant.solve(x, support)
 
     def store_head(self, support: Support) -> None:
         """Solve for the head and keep it, with logits scaled to honest probabilities."""
@@ -194,10 +194,14 @@ class FewshotGesture(EpisodicModel):
         """Of one wearer it also keeps a sketch, for `zoo.realign`."""
         most = MOST_WINDOWS // len(self._wearers)
         parts = [wearer.support(most) for wearer in self._wearers]
-        covariances, gestures, stretches, holds_s = zip(*parts, strict=True)
-        stretches = tuple(x * len(parts) + i for i, x in enumerate(stretches))
         self.store_head(
-            Support(torch.cat(covariances), torch.cat(gestures), torch.cat(stretches), sum(holds_s))
+            Support(
+                torch.cat([part.covariances for part in parts]),
+                torch.cat([part.gestures for part in parts]),
+                torch.cat([part.stretches * len(parts) + i for i, part in enumerate(parts)]),
+                torch.cat([part.phases for part in parts]),
+                sum(part.hold_s for part in parts),
+            )
         )
         summary = {name: torch.empty(0) for name in SKETCH}
         if len(self._wearers) == 1:
@@ -229,4 +233,4 @@ class FewshotGesture(EpisodicModel):
 
 
 def _decode(xp: Any, covariances: Array, arrays: Arrays) -> Array:
-    return logits(encode(xp, tangent(xp, covariances, arrays), arrays), arrays)
+    return logits(xp, encode(xp, tangent(xp, covariances, arrays), arrays), arrays)

@@ -11,18 +11,29 @@ from torch.utils.data import Dataset
 from zoo.models.parts.frames import Frames
 
 EPISODES_PER_EPOCH = 100
-QUERY_WINDOWS, HOLD_WINDOWS, MOST_SUPPORT_WINDOWS = 384, 50, 800
+QUERY_WINDOWS, HOLD_WINDOWS, MOST_SUPPORT_WINDOWS = 384, 50, 2200
 # The share of episodes with each change. The head is then as good for other calibrations.
 SHORT, SEVERAL_HOLDS, FEWER_GESTURES, FEWER_ELECTRODES, DEAD_ELECTRODE = 0.3, 0.25, 0.25, 0.2, 0.05
 FEWEST_ELECTRODES = 4
+# A hold's first windows fall into phases that end at these times; the steady phase follows.
+ONSET_PHASES_S = (0.1, 0.3, 0.8)
+STEADY = len(ONSET_PHASES_S)
 
 
 class Support(NamedTuple):
-    """What a head is fitted to: see `Discriminant.solve`."""
+    """What a head is fitted to.
+
+    Attributes:
+        gestures: Per window, an index from 0, with none missing.
+        stretches: Per window, a number shared within about a second of one hold.
+        phases: Per window, how far its hold has come: from 0 to `STEADY`.
+        hold_s: The calibration's length per gesture.
+    """
 
     covariances: Tensor
     gestures: Tensor
     stretches: Tensor
+    phases: Tensor
     hold_s: float
 
 
@@ -33,10 +44,12 @@ class Wearer:
         self.covariances, self.gestures = frames.features["emg"], frames.targets["gesture"]
         self.rate_hz = rate_hz
         self.holds: dict[int, list[np.ndarray]] = {}
-        self.stretches = torch.empty_like(self.gestures)
+        self.stretches, self.phases = (torch.empty_like(self.gestures) for _ in range(2))
         starts = frames.targets["onset"].nonzero()[1:, 0].numpy()
         for hold in np.split(np.arange(len(frames)), starts):
             self.holds.setdefault(int(self.gestures[hold[0]]), []).append(hold)
+            elapsed_s = np.arange(len(hold)) / rate_hz
+            self.phases[hold] = torch.from_numpy(np.digitize(elapsed_s, ONSET_PHASES_S))
             for stretch in np.array_split(hold, max(1, round(len(hold) / rate_hz))):
                 self.stretches[stretch] = int(stretch[0])
 
@@ -47,7 +60,8 @@ class Wearer:
         groups = [indices[gestures == gesture] for gesture in np.unique(gestures)]
         kept = np.concatenate([g[:: -(-len(g) * len(groups) // most)] for g in groups])
         hold_s = len(indices) / len(groups) / self.rate_hz
-        return Support(self.covariances[kept], self.gestures[kept], self.stretches[kept], hold_s)
+        covariances, labels = self.covariances[kept], self.gestures[kept]
+        return Support(covariances, labels, self.stretches[kept], self.phases[kept], hold_s)
 
 
 class Episodes(Dataset):

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from zoo.models.parts.frames import Tensors
-from zoo.models.parts.gesture_episodes import Support
+from zoo.models.parts.gesture_episodes import STEADY, Support
 from zoo.models.parts.gesture_features import ring_tables, safe_log, spectral
 from zoo.models.parts.gesture_head import group_means
 
@@ -39,8 +39,8 @@ def draw(summary: Tensors) -> Support:
     logs = x.view(-1, len(colouring), x.shape[-1] // len(colouring)) @ _upper(colouring).T
     covariances = colouring @ spectral(logs.view(-1, *colouring.shape), torch.exp) @ colouring
     index = torch.arange(len(covariances))
-    hold_s = summary["hold_s"].item()
-    return Support(covariances, index // (2 * half), index // _STRETCH_WINDOWS, hold_s)
+    phases, hold_s = torch.full_like(index, STEADY), summary["hold_s"].item()
+    return Support(covariances, index // (2 * half), index // _STRETCH_WINDOWS, phases, hold_s)
 
 
 def _upper(matrices: Tensor) -> Tensor:
