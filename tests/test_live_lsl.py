@@ -169,21 +169,25 @@ def test_ctrl_c_keeps_the_finished_holds_and_a_later_run_adds_to_them(
     assert [(r.repetition, r.gesture) for r in holds] == list(expected)
 
 
-def test_a_hold_with_a_nan_is_cued_again(meanwhile, name):
+def test_a_hold_with_a_nan_is_cued_again(name):
     signal, cues = holding(("fist", 12)), []
     signal.data[RATE_HZ] = np.nan
     outlet, chunks = open_outlet(name, "EMG", signal, "float32"), iter(np.split(signal.data, 48))
 
-    def show(cue):
-        """The device keeps step with the cues, however slow this computer is."""
-        cues.append(cue)
-        if len(cues) == 1 or cue != cues[-2]:
-            outlet.wait_for_consumers(30)
-            outlet.push_chunk(next(chunks))
+    def in_step():
+        """The device sends a chunk when the last has arrived, so the NaN falls into the hold."""
+        while not outlet.have_consumers():
+            pull()
+        outlet.push_chunk(sent := next(chunks))
+        parts = []
+        while sum(map(len, parts)) < len(sent):
+            parts += pull().values()
+        return {"emg": Chunk.join(parts)}
 
     with LslSource(name, until_silent_s=30) as source:
+        pull, source.pull = source.pull, in_step
         limits = replace(PATIENT_LIMITS, gap_s=60)
-        (path,) = record(source, ["fist"], "holds", limits=limits, show=show, **QUICK_CUES)
+        (path,) = record(source, ["fist"], "holds", limits=limits, show=cues.append, **QUICK_CUES)
     assert cues[-1].again
     assert np.isfinite(read_recording(path).emg.data).all()
 
