@@ -11,6 +11,7 @@ from wandb.proto.wandb_internal_pb2 import Record
 
 import zoo
 from zoo.cli import COMMANDS
+from zoo.tracking import open_logger
 
 WEARER = ["--dataset", "simulated-emg", "--set", "movements=2", "--set", "trial_s=2"]
 TUNE = ["finetune", "regularized_lstm.db1", *WEARER, "--steps", 2, "-o", "me"]
@@ -79,6 +80,15 @@ def wandb_records(path):
         if kind in (1, 4):  # whole, or the last piece
             yield Record.FromString(content)
             content = b""
+
+
+def test_each_wandb_run_lands_in_the_working_folder_of_its_time(tmp_path, monkeypatch):
+    for folder in (tmp_path / "first", tmp_path / "second"):
+        folder.mkdir()
+        monkeypatch.chdir(folder)
+        with open_logger("wandb", Path("runs"), "me", offline=True) as logger:
+            logger.log_metrics({"loss": 1})
+        assert len(list(folder.glob("runs/wandb/offline-run-*/*.wandb"))) == 1
 
 
 def test_an_offline_wandb_run_holds_config_losses_scores_and_a_plot(myozoo):

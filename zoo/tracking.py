@@ -30,6 +30,7 @@ def open_logger(
         raise ValueError(
             "wandb has no API key: run `wandb login`, set WANDB_API_KEY, or pass --offline"
         )
+    folder = folder.absolute()  # wandb's service keeps the working folder of its first run
     folder.mkdir(parents=True, exist_ok=True)
     wandb.finish()  # a new WandbLogger would reuse an unfinished run
     failed = True
