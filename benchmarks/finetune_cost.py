@@ -7,11 +7,11 @@ time covers that call. The memory is the whole process's, Python and PyTorch inc
 """
 
 import argparse
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+
+from memory import peak_bytes
 
 import zoo
 
@@ -35,8 +35,7 @@ def measure(name: str) -> str:
     start = time.perf_counter()
     finetune(model, wearer, verbose=False)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_gb = peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+    peak_gb = peak_bytes() / 1e9
     return (
         f"| `{CASES[name]}` | {name} | {recorded_s:.0f} s | {seconds:.1f} s "
         f"| {seconds / recorded_s:.1%} | {peak_gb:.2f} GB |"

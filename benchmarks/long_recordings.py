@@ -5,7 +5,6 @@ PyTorch and the model loaded. The 60-minute CSV takes about 1 GB of the temporar
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from memory import peak_bytes
 
 from datamodules import Recording, Signal, read_recording
 
@@ -44,11 +44,6 @@ def write(path, minutes):
             file.write(str(second).join(["", *rows[first : first + RATE_HZ]]))
 
 
-def peak_mb():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
 def measure(path):
     import datamodules.readers.folders  # noqa: F401  (imports are not part of the measurement)
     import zoo
@@ -56,11 +51,11 @@ def measure(path):
     emg, labels = block()
     calibration = Recording(Signal(emg, RATE_HZ), gesture=Signal(labels, RATE_HZ))
     model = zoo.finetune(zoo.create("td_lda"), calibration, validate=False, verbose=False)
-    before_mb, start = peak_mb(), time.process_time()
+    before_mb, start = peak_bytes() / 1e6, time.process_time()
     recording = read_recording(path)
     read_s = time.process_time() - start
     gesture = model.predict(recording).gesture
-    predict_s, extra_mb = time.process_time() - start - read_s, peak_mb() - before_mb
+    predict_s, extra_mb = time.process_time() - start - read_s, peak_bytes() / 1e6 - before_mb
     assert recording.emg.rate == RATE_HZ
     np.testing.assert_array_equal(recording.emg.data[-len(emg) :], emg)
     assert np.mean(gesture.data == (gesture.times % BLOCK_S >= BLOCK_S / 2)) > 0.9

@@ -2,10 +2,10 @@
 
 import argparse
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+
+from memory import peak_bytes
 
 
 def fit(name, arguments):
@@ -18,12 +18,12 @@ def fit(name, arguments):
     finetune, start = zoo.finetune, time.process_time()
     model = finetune(model, train, validate=False, verbose=False)
     seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = peak_bytes()
     samples, outputs = model.process["weights"].shape
     scores = zoo.evaluate(model, data).scores
     print(
         f"{name}: {samples} x {outputs} in {seconds:.1f} CPU-seconds, whole process at most "
-        f"{peak / (1e9 if sys.platform == 'darwin' else 1e9 / 1024):.2f} GB; simulated accuracy "
+        f"{peak / 1e9:.2f} GB; simulated accuracy "
         f"{scores['gesture']['accuracy']:.3f}, wrist R\u00b2 {scores['wrist']['r2']:.3f}",
         flush=True,
     )

@@ -14,6 +14,7 @@ from datamodules.quality import ChannelQuality, measure
 from datamodules.readers.names import printable
 from datamodules.recording import FIELDS, Label, Recording, Signal
 from datamodules.selection import in_order
+from datamodules.splits import run_edges
 
 if TYPE_CHECKING:
     from datamodules.readers.reading import Reading
@@ -220,8 +221,8 @@ def _seconds_per_gesture(recordings: Sequence[Recording]) -> dict[Label, float]:
     for recording in recordings:
         labels = recording.gesture
         if isinstance(labels, Signal) and len(labels):
-            starts = np.flatnonzero(np.r_[True, labels.data[1:] != labels.data[:-1]])
-            lengths = np.diff(starts, append=len(labels)) / labels.rate
+            edges = run_edges(labels.data)
+            starts, lengths = edges[:-1], np.diff(edges) / labels.rate
             spans = list(zip(labels.data[starts].tolist(), lengths.tolist(), strict=True))
         else:
             spans = [(label, recording.duration) for label in recording.labels]

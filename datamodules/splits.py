@@ -40,18 +40,22 @@ def join_shuffled(trials: Sequence[Recording], seed: int = 0) -> Recording:
     return Recording(**joined, person=ordered[0].person, session=ordered[0].session)
 
 
+def run_edges(values: np.ndarray) -> np.ndarray:
+    """The first index of each stretch of equal values, then the end of the last."""
+    return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+
+
 def gesture_runs(recording: Recording) -> list[Recording]:
     """One view per stretch of constant gesture."""
     labels = recording.gesture
     if not isinstance(labels, Signal):
         return [recording]
-    edges = [0, *(np.flatnonzero(labels.data[1:] != labels.data[:-1]) + 1), len(labels)]
     return [
         replace(
             recording.crop(labels.start + a / labels.rate, labels.start + b / labels.rate),
             gesture=labels.data[a].item(),
         )
-        for a, b in pairwise(edges)
+        for a, b in pairwise(run_edges(labels.data))
     ]
 
 

@@ -7,10 +7,12 @@ for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 os.environ.update(WANDB_MODE="offline", WANDB_SILENT="true", WANDB_ERROR_REPORTING="false")
 os.environ.update(HF_HUB_OFFLINE="1", HF_HUB_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_XET="1")
 
+import importlib  # noqa: E402
 import json  # noqa: E402
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
+from support import REPOSITORY  # noqa: E402
 
 from zoo.cli import main  # noqa: E402
 
@@ -37,6 +39,13 @@ sys.addaudithook(_refuse_other_hosts)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MYOZOO_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Import a module of examples/papers by its name."""
+    monkeypatch.syspath_prepend(REPOSITORY / "examples" / "papers")
+    return importlib.import_module
 
 
 @pytest.fixture

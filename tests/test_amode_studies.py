@@ -1,6 +1,5 @@
 """The A-mode papers' studies, their statistics, and the scripts that print them."""
 
-import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +7,12 @@ import pytest
 import scipy.stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
-from support import REPOSITORY
 
 import zoo
 from datamodules import Recording, Signal
 from datamodules.simulation.amode import SimulatedAmodeDataModule, write_folder
 from zoo.studies.yang2018 import Folds, channel_study, cross_validate, segment_study
 from zoo.studies.yang2022 import search_loss_weight, worst_gestures
-
-
-@pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(REPOSITORY / "examples" / "papers")
-    return importlib.import_module
 
 
 def trials(informative):

@@ -1,6 +1,5 @@
 """The ultrasound and fusion cascades, their checkpoints, and Chen's experiments."""
 
-import importlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import torch
 from cases.fusion import fusion_wearer
 from plain_cascade import PlainCascade, paired_streams
 from scipy import stats as scipy_stats
-from support import REPOSITORY
 
 import zoo
 from datamodules.footage import Footage
@@ -28,12 +26,6 @@ def fusion():
 @pytest.fixture
 def trial():
     return fusion_wearer(0).splits.test[0].crop(end=0.3)
-
-
-@pytest.fixture
-def example(monkeypatch):
-    monkeypatch.syspath_prepend(REPOSITORY / "examples" / "papers")
-    return importlib.import_module
 
 
 def with_frames(recording, frames, **changes):
@@ -148,8 +140,8 @@ def test_upsampling_adapts_to_a_simulated_folder(myozoo):
     assert files == {path: path.stat().st_mtime_ns for path in Path("sim").rglob("*")}
 
 
-def test_each_finger_is_scored_on_its_own_segment(example, monkeypatch):
-    chen, true = example("chen"), np.zeros((1200, 2))
+def test_each_finger_is_scored_on_its_own_segment(script, monkeypatch):
+    chen, true = script("chen"), np.zeros((1200, 2))
     true[:600, 0] = true[600:, 1] = np.sin(np.pi * np.arange(600) / 120) ** 2
     predicted = np.where(np.arange(1200)[:, None] // 600 == [0, 1], true + np.array([0.1, 0.2]), 9)
     parts = iter(np.split(np.arange(1200), 2))
@@ -166,8 +158,8 @@ def test_each_finger_is_scored_on_its_own_segment(example, monkeypatch):
     assert (moving[:560] == 0).all() and (moving[640:] == 1).all()
 
 
-def test_anova_equals_paired_t_tests(example):
-    stats, x = example("stats"), np.random.default_rng(0).normal(size=(6, 2, 2))
+def test_anova_equals_paired_t_tests(script):
+    stats, x = script("stats"), np.random.default_rng(0).normal(size=(6, 2, 2))
     tests = stats.repeated_measures_anova(x, ("a", "b"))
     contrasts = {"a": [[1, 1], [-1, -1]], "b": [[1, -1], [1, -1]], "a x b": [[1, -1], [-1, 1]]}
     for name, contrast in contrasts.items():

@@ -9,6 +9,7 @@ from datamodules.gaps import runs
 from datamodules.readers.limits import ReadError
 from datamodules.readers.table import Column
 from datamodules.recording import Label, Signal
+from datamodules.splits import run_edges
 
 _WHOLE = re.compile(r"([+-]?[0-9]{1,15})(?:[.,]0*)?")
 _FRACTION = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+(?:e[+-]?[0-9]+)?", re.IGNORECASE)
@@ -24,9 +25,8 @@ def label_signal(
     path: Path, column: Column, signal: Signal, unlabelled: Label | None, notes: list[str]
 ) -> Signal | None:
     """Whole numbers if all labels are, else text. Rows without one at either end are left out."""
-    changes = np.flatnonzero(signal.data[1:] != signal.data[:-1]) + 1
-    starts = np.concatenate([[0], changes])
-    lengths = np.diff(starts, append=len(signal))
+    edges = run_edges(signal.data)
+    starts, lengths = edges[:-1], np.diff(edges)
     distinct, codes = np.unique(signal.data[starts], return_inverse=True)
     texts = [str(int(x) if isinstance(x, bool) else x).strip() for x in distinct.tolist()]
     texts = ["" if text.lower() in _BLANK else text for text in texts]

@@ -11,6 +11,7 @@ from datamodules.messages import listing
 from datamodules.readers.names import printable
 from datamodules.readers.timing import Clock
 from datamodules.recording import Recording, Signal
+from datamodules.splits import run_edges
 
 # A variable of this name marks the files that `myozoo simulate` writes.
 SIMULATED_MARK = "myozoo_simulated"
@@ -52,7 +53,7 @@ class Reading:
         numbers = self.repetitions
         if numbers is None:
             return [self.recording]
-        starts = np.flatnonzero(np.diff(numbers.data, prepend=numbers.data[0] - 1))
+        starts = run_edges(numbers.data)[:-1]
         values = numbers.data[starts]
         pauses = np.sum(values == 0) > 1
         cuts, labels = [], []

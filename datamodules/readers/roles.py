@@ -16,6 +16,7 @@ from datamodules.readers.names import LABELS, SENSORS, printable, role_of, words
 from datamodules.readers.options import Columns, ReadOptions
 from datamodules.readers.table import Column
 from datamodules.readers.variables import leaf
+from datamodules.splits import run_edges
 
 _OPTIONS = {"emg": "emg", "angles": "angles", "wrist": "wrist", "gesture": "label", "time": "time"}
 _JUDGED_SAMPLES = 200_000
@@ -241,9 +242,7 @@ def _is_label(column: Column, shortest_run: int = _SHORTEST_LABEL_RUN) -> bool:
     values = column.values
     if column.numeric and not (_is_whole(values[:1000]) and _is_whole(values)):
         return False
-    changes = np.flatnonzero(values[1:] != values[:-1])
-    runs = np.diff(changes, prepend=-1, append=len(values) - 1)
-    return bool(np.median(runs) >= shortest_run)
+    return bool(np.median(np.diff(run_edges(values))) >= shortest_run)
 
 
 def _first_values(column: Column) -> np.ndarray:

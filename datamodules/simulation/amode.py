@@ -17,6 +17,7 @@ from datamodules.recording import Recording, Signal
 from datamodules.simulation.forearm import MUSCLES, Device, Forearm
 from datamodules.ultrapro.manifest import EMG_RATE_HZ, FRAME_RATE_HZ, MANIFEST
 from datamodules.ultrapro.module import SIMULATED, split_recordings
+from datamodules.writing import require_empty
 
 # How far each gesture flexes (+) or extends (-) thumb, index, middle, ring and little finger.
 POSTURES = {
@@ -166,8 +167,7 @@ def write_folder(
         raise ValueError(
             f"people must be at least 1 and seed at least 0, found {people} and {seed}"
         )
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise FileExistsError(f"{folder} is not an empty folder: choose a new one")
+    require_empty(folder)
     sitting = "session{session}" if plan.rotating else "trial{repetition}"
     pattern = f"person{{person}}/{sitting}/{{gesture}}.npz"
     for person in range(1, people + 1):

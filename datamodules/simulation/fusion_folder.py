@@ -14,6 +14,7 @@ from datamodules.imports import require
 from datamodules.markers import DEFAULT_MARKERS
 from datamodules.recording import Signal
 from datamodules.simulation.fusion import CYCLE_S, FRAME_HZ, Wearer
+from datamodules.writing import require_empty
 
 PAPER_TRIAL_S, PAPER_TRIM_S = 26, 3
 
@@ -45,8 +46,7 @@ def write_folder(
         )
     require("av", "video")
     folder = Path(folder).expanduser()
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise FileExistsError(f"{folder} is not an empty folder: choose a new one")
+    require_empty(folder)
     folder.mkdir(parents=True, exist_ok=True)
     trim_s = min(PAPER_TRIM_S, round(seconds * PAPER_TRIM_S / PAPER_TRIAL_S, 1))
     manifest = {"simulated": True, "crop": "auto", "trim_s": trim_s, "hand": "right"}

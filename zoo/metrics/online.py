@@ -16,6 +16,7 @@ from torch import Tensor
 from torchmetrics import Metric, MetricCollection
 
 from datamodules.recording import Label
+from datamodules.splits import run_edges
 
 Labels = Tensor | np.ndarray | Sequence[Label]
 
@@ -141,7 +142,7 @@ def online_scores(
     if not (shown != rest).any():
         raise ValueError(f"the cues hold no gesture other than rest ({rest!r})")
     metrics = online_metrics(rate_hz, rest, **settings)
-    for start, end in pairwise([0, *np.flatnonzero(shown[1:] != shown[:-1]) + 1, len(shown)]):
+    for start, end in pairwise(run_edges(shown)):
         if shown[start] != rest:
             metrics.update(decisions[start:end], shown[start])
     return {name: value.item() for name, value in metrics.compute().items()}

@@ -42,6 +42,8 @@ class ZooModel(DecoderModule):
     sequence_frames: ClassVar[int] = 1
     batch_size: ClassVar[int] = 64
     finetune_steps: ClassVar[int] = 300
+    # Whether a person's recordings are joined in shuffled order, so that blocks teach nothing.
+    shuffles_recordings: ClassVar[bool] = True
 
     def __init__(self, spec: dict[str, Any] | None = None) -> None:
         super().__init__(spec)
@@ -137,10 +139,12 @@ class ZooModel(DecoderModule):
         )
 
     def frames_by_person(self, recordings: Sequence[Recording]) -> list[Frames]:
-        """Each person's recordings as one shuffled stream, so that block order teaches nothing."""
+        """Each person's recordings as one stream."""
         people = []
         for group in by_person(recordings).values():
-            order = np.random.default_rng(0).permutation(len(group))
+            order = np.arange(len(group))
+            if self.shuffles_recordings:
+                np.random.default_rng(0).shuffle(order)
             parts = [frames for i in order if (frames := self.frames(group[i]))]
             if not parts:
                 raise ValueError(self.too_short(max(group, key=lambda r: r.duration)))

@@ -16,7 +16,6 @@ import torch
 from torch import Tensor, nn
 
 from datamodules.recording import Recording
-from datamodules.splits import by_person
 from zoo.frontends.covariance import BandCovariances
 from zoo.frontends.stages import Chain, Stage, Windows
 from zoo.models.episodic import EpisodicModel
@@ -62,6 +61,7 @@ class FewshotGesture(EpisodicModel):
     default_spec = Spec({"emg": InputSpec([10], 1000)}, {"gesture": OutputSpec([0, 1])})
     batch_size = 512
     finetune_steps = 30
+    shuffles_recordings = False  # so that a gesture's nth hold belongs to the nth cycle
     head: Fitted  # type: ignore[assignment]
 
     def __init__(
@@ -154,15 +154,6 @@ class FewshotGesture(EpisodicModel):
             gestures = frames.targets["gesture"]
             frames.targets["onset"] = gestures.diff(prepend=gestures[:1] - 1) != 0
         return frames
-
-    def frames_by_person(self, recordings: Sequence[Recording]) -> list[Frames]:
-        """In the order given, so that a gesture's nth hold belongs to the nth cycle."""
-        people = []
-        for group in by_person(recordings).values():
-            if not (parts := list(filter(None, map(self.frames, group)))):
-                raise ValueError(self.too_short(max(group, key=lambda r: r.duration)))
-            people.append(Frames.join(parts))
-        return people
 
     def prepare(self, recordings: Sequence[Recording]) -> list[Frames]:
         people = super().prepare(recordings)
